@@ -1,0 +1,81 @@
+"""One model and one method: the input of a single run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from sojourn.chains.model import Model
+from sojourn.errors import ScenarioError, suggest
+from sojourn.methods import METHODS
+from sojourn.methods.base import Method
+from sojourn.models import MODELS
+from sojourn.parameters import Slot, Values, assign, numeric_slots, parse_fields, pick_kind
+
+
+def parse_model(raw: Any) -> Values:
+    kind, rest = pick_kind(raw, MODELS, "model")
+    return {"kind": kind, **parse_fields(MODELS[kind].parameters, rest, "model")}
+
+
+def parse_method(raw: Any, where: str = "method") -> Values:
+    kind, rest = pick_kind({} if raw is None else raw, METHODS, where, default="auto")
+    return {"kind": kind, **parse_fields(METHODS[kind].all_options(), rest, where)}
+
+
+def build_model(values: Values, folder: Path) -> Model:
+    return MODELS[values["kind"]](values, folder)
+
+
+@dataclass(frozen=True)
+class Case:
+    """The checked `[model]` and `[method]` tables. Plain data, so it can be sent to another process."""
+
+    model_values: Values
+    method_values: Values
+    folder: Path = Path()
+
+    @classmethod
+    def parse(cls, model: Any, method: Any = None, folder: Path = Path()) -> "Case":
+        case = cls(parse_model(model), parse_method(method), folder)
+        _ = case.method
+        return case
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.model_values, self.method_values, self.folder)
+
+    @cached_property
+    def model(self) -> Model:
+        return build_model(self.model_values, self.folder)
+
+    @cached_property
+    def method(self) -> Method:
+        method = METHODS[self.method_values["kind"]]
+        if (obstacle := method.obstacle(self.model)) is not None:
+            raise ScenarioError("method.kind", f"{method.label} {obstacle}. Use auto.")
+        return method(self.model, self.method_values)
+
+    def slots(self) -> dict[str, Slot]:
+        """The numbers that can be varied, by full path: `model.acceleration`, `method.tolerance`."""
+        model = numeric_slots(MODELS[self.model_values["kind"]].parameters, self.model_values)
+        method = numeric_slots(METHODS[self.method_values["kind"]].all_options(), self.method_values)
+        return {f"model.{path}": slot for path, slot in model.items()} | {
+            f"method.{path}": slot for path, slot in method.items()
+        }
+
+    def resolve(self, name: str, where: str) -> str:
+        """The full path of a number that may be named without `model.` or `method.`."""
+        slots = self.slots()
+        for path in (name, f"model.{name}", f"method.{name}"):
+            if path in slots:
+                return path
+        known = [slot.path for slot in slots.values()]
+        raise ScenarioError(where, f"'{name}' is not a numeric parameter here. {suggest(name, known)}")
+
+    def changed(self, changes: Mapping[str, Any]) -> "Case":
+        """A checked copy with new values at these full paths."""
+        tables = {"model": self.model_values, "method": self.method_values}
+        for path, value in changes.items():
+            tables = assign(tables, path, value)
+        return Case.parse(tables["model"], tables["method"], self.folder)

@@ -1,0 +1,171 @@
+"""`sojourn-run`: solve a scenario without a window."""
+
+import argparse
+import io
+import json
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sojourn import report
+from sojourn.control import Control
+from sojourn.driver import Run
+from sojourn.errors import ScenarioError, suggest
+from sojourn.files import tables
+from sojourn.files.examples import examples
+from sojourn.files.scenario_file import parse_toml, read_tables
+from sojourn.methods.base import COMMON_OPTIONS
+from sojourn.parameters import Values, assign
+from sojourn.results import Solution
+from sojourn.scenario import Scenario
+from sojourn.text import check_writable
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sojourn-run",
+        description="Solve a Sojourn scenario without a window.",
+        epilog="Exit status: 0 converged or approximate, 1 ended otherwise, 2 bad input.",
+    )
+    parser.add_argument("scenario", nargs="?", metavar="FILE|EXAMPLE", help="a scenario file or an example's name")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a value, as in model.acceleration=0.1; may be repeated",
+    )
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--csv", type=Path, metavar="OUT", help="also write the result to a CSV file")
+    parser.add_argument("--examples", action="store_true", help="list the examples")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    parser = _parser()
+    arguments = parser.parse_args(argv)
+    if arguments.examples:
+        print(_columns([(example.name, example.title) for example in examples().values()]))
+        return 0
+    if arguments.scenario is None:
+        parser.error("give a scenario file or an example's name; --examples lists them")
+    try:
+        return _run(_open(arguments.scenario, arguments.set), arguments)
+    except ScenarioError as error:
+        print(f"sojourn-run: {_printable(str(error))}", file=sys.stderr)
+        return 2
+
+
+def _open(name: str, settings: Sequence[str]) -> Scenario:
+    path = Path(name)
+    if not path.is_file() and name in examples():
+        path = examples()[name].path
+    elif not path.suffix and not path.exists():
+        raise ScenarioError("", f"there is no file or example '{name}'. {suggest(name, examples())}")
+    data = read_tables(path)
+    for setting in settings:
+        data = _apply(data, setting)
+    return Scenario.from_dict(data, path.parent)
+
+
+def _apply(data: Values, setting: str) -> Values:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise ScenarioError("--set", f"'{setting}' is not KEY=VALUE. Write it like model.acceleration=0.1.")
+    value: Any
+    try:
+        value = parse_toml(f"value = {text}", key)["value"]
+    except ScenarioError:
+        value = text
+    method = data.get("method")
+    if key == "method.kind" and isinstance(method, dict) and method.get("kind") != value:
+        # The old method's own options would be unknown keys to the new one.
+        data = {**data, "method": {o.name: method[o.name] for o in COMMON_OPTIONS if o.name in method}}
+    return assign(data, key, text if key in ("title", "description") and not isinstance(value, str) else value)
+
+
+def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
+    if arguments.csv:
+        check_writable(arguments.csv)
+    progress = _Progress()
+    control = Control(progress.show)
+    with _cancelled_by_interrupt(control):
+        run = Run(scenario.case, control)
+        for record in run:
+            if progress.due():
+                error = record.estimated_error if record.true_error is None else record.true_error
+                progress.show(f"Iteration {record.iteration:,}, error {report.format_error(error)}")
+    solution = run.solution
+    print(json.dumps(solution.to_dict(), indent=2) if arguments.json else _describe(scenario, solution))
+    if arguments.csv:
+        tables.write_csv(arguments.csv, [tables.solution_row(scenario.title, scenario.case, solution)])
+    return 0 if solution.status.answered else 1
+
+
+class _Progress:
+    """A line on stderr, at most once a second."""
+
+    def __init__(self) -> None:
+        self._next = 0.0
+
+    def due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    def show(self, activity: str, fraction: float | None = None) -> None:
+        if self.due():
+            self._next = time.monotonic() + 1
+            print(activity + ("" if fraction is None else f": {fraction:.0%}"), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _cancelled_by_interrupt(control: Control) -> Iterator[None]:
+    """Ctrl+C stops the run and keeps its last iterate."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, lambda *_: control.cancel())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _describe(scenario: Scenario, solution: Solution) -> str:
+    model = scenario.case.model
+    rows = [
+        (name, value, unit, error, basis)
+        for name, (_, value, unit, error, basis) in zip(
+            solution.metrics, report.metric_rows(model.metrics, solution), strict=True
+        )
+    ]
+    lines = [scenario.title or model.label, solution.choice, report.headline(solution)]
+    lines = [_printable(line) for line in lines if line]
+    lines.append(f"Status: {solution.status.value}. States: {solution.states:,}.")
+    if rows:
+        lines += ["", _columns([("metric", "value", "unit", "relative error", ""), *rows])]
+    if solution.warnings:
+        lines += ["", *(f"Warning: {_printable(warning)}" for warning in solution.warnings)]
+    return "\n".join(lines)
+
+
+def _columns(rows: Sequence[Sequence[str]]) -> str:
+    rows = [[_printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

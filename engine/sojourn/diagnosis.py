@@ -1,0 +1,54 @@
+"""Saying in words why a run is slow or misleading."""
+
+import math
+from collections.abc import Sequence
+
+from sojourn.chains.events import EventModel
+from sojourn.chains.meter import relative_gap
+from sojourn.chains.model import Metric, MetricValues
+from sojourn.methods.base import Method
+from sojourn.methods.levelled import LevelMethod
+from sojourn.results import Record
+
+_NOTICEABLE = 0.01
+_SLOW_ITERATIONS = 2000
+
+
+def diagnose(method: Method, record: Record, truths: MetricValues | None) -> str | None:
+    """A warning about the run at `record`, or None if there is nothing to say."""
+    tolerance: float = method.values["tolerance"]
+    error = record.estimated_error if record.true_error is None else record.true_error
+    if error is None or error <= tolerance:
+        return None
+    if record.true_error is not None and truths is not None:
+        miss = _worst_miss(method.model.metrics, record.metrics, truths)
+        tiny_steps = record.change is not None and record.change <= max(tolerance, error / _SLOW_ITERATIONS)
+        if tiny_steps and tolerance and error > 10 * tolerance:
+            return f"{method.label}'s steps have become tiny, but {miss}; use Auto.{_cause(method)}"
+        if error > _NOTICEABLE:
+            return f"{method.label} is not accurate here: {miss}.{_cause(method)}"
+    elif record.iteration >= _SLOW_ITERATIONS or method.values["stop"] == "change":
+        if tolerance and record.change is not None and error > 100 * record.change:
+            return f"{method.label}'s steps are small, but it may be {error:.2g} off; use Auto.{_cause(method)}"
+    return None
+
+
+def _worst_miss(metrics: Sequence[Metric], values: MetricValues, truths: MetricValues) -> str:
+    rows = zip(metrics, values, truths, strict=True)
+    metric, value, truth = max(rows, key=lambda row: relative_gap(row[1], row[2]) or 0)
+    if not value or not truth or value / truth <= 0 or math.isinf(value / truth):
+        return f"{metric.label} is {value or 0:.3g} instead of {truth or 0:.3g}"
+    factor = value / truth
+    side = "high" if value > truth else "low"
+    if not 0.5 < factor < 2:
+        return f"{metric.label} is still {max(factor, 1 / factor):.3g} times too {side}"
+    return f"{metric.label} is still {100 * abs(factor - 1):.2g}% too {side}"
+
+
+def _cause(method: Method) -> str:
+    model = method.model
+    separation = model.separation() if isinstance(method, LevelMethod) and isinstance(model, EventModel) else None
+    if separation is None or separation >= 30:
+        return ""
+    state = "in fact the faster" if separation < 1 else "not much slower than the rest"
+    return f" The method assumes that the levels change slowly, and here they are {state}."

@@ -1,0 +1,225 @@
+"""The one driver: it runs a method and owns stopping, limits, cancelling, timing and the check."""
+
+import math
+import time
+from collections.abc import Generator, Iterator, Mapping
+from dataclasses import replace
+
+from sojourn.case import Case
+from sojourn.chains.model import MetricValues
+from sojourn.control import Control
+from sojourn.convergence import gaps, worst
+from sojourn.diagnosis import diagnose
+from sojourn.errors import InterruptError, MethodError, ScenarioError, TooLargeError
+from sojourn.kernels.compiler import preparation_seconds, preparing
+from sojourn.methods import choose
+from sojourn.methods.base import Method
+from sojourn.results import Ending, Record, Solution, Status, Step, failure
+
+_MOST_RECORDS = 4096
+_REFERENCE_TOLERANCE = 1e-12
+
+
+class Stopwatch:
+    """Counts time inside its `with` blocks, less the time spent on compiling."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._mark = 0.0
+
+    def __enter__(self) -> None:
+        self._mark = time.perf_counter() - preparation_seconds()
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds = self.running()
+
+    def running(self) -> float:
+        return self.seconds + time.perf_counter() - preparation_seconds() - self._mark
+
+
+class Run:
+    """Iterating over a run solves `case`, yielding a record of each iteration; `solution` then holds the end.
+
+    Bad input that shows only now, such as a model too large for memory, raises `ScenarioError`.
+    """
+
+    solution: Solution
+
+    def __init__(self, case: Case, control: Control | None = None, picture: bool = False) -> None:
+        self.case = case
+        self.method = case.method
+        self.truths: MetricValues | None = None
+        self._control = control or Control()
+        self._wants_picture = picture
+        self._watch = Stopwatch()
+        self._choice = ""
+        self._history: list[Record] = []
+        self._stride = 1
+        self._last: tuple[Step, Record] | None = None
+
+    def finish(self) -> Solution:
+        for _ in self:
+            pass
+        return self.solution
+
+    def __iter__(self) -> Iterator[Record]:
+        with preparing():
+            import scipy.sparse.csgraph  # noqa: F401  (loading it is not solving)
+        try:
+            status = yield from self._first_that_fits()
+        except InterruptError:
+            status = Status.CANCELLED if self._control.cancelled else Status.LIMIT_REACHED
+        except MethodError as error:
+            self.solution = replace(failure(self.method.kind, str(error), self._watch.seconds), choice=self._choice)
+            return
+        self.solution = self._conclude(status)
+
+    def _first_that_fits(self) -> Generator[Record, None, Status]:
+        auto = self.method.kind == "auto"
+        refusal: ScenarioError | None = None
+        for method, choice in choose(self.case.model, self.method.values) if auto else [(self.method, "")]:
+            self.method, self._choice = method, choice
+            try:
+                return (yield from self._iterate())
+            except TooLargeError as error:
+                refusal = refusal or TooLargeError(error.field, error.problem)
+            except MemoryError:
+                problem = "too large: the memory ran out. Make the model smaller."
+                refusal = refusal or TooLargeError(self.case.model.size_field, problem)
+            self._history, self._last = [], None
+        if refusal is not None and auto:
+            raise TooLargeError(refusal.field, refusal.problem.replace("Use Auto, or make", "Make"))
+        raise refusal or ScenarioError("method.kind", "no method suits this model. Change the model.")
+
+    def _iterate(self) -> Generator[Record, None, Status]:
+        values, control, watch = self.method.values, self._control, self._watch
+        limit = values.get("max_seconds", math.inf)
+        expired = (lambda: watch.running() > limit) if limit < math.inf else None
+        watched = [index for index, metric in enumerate(self.case.model.metrics) if metric.watched]
+        steps = self.method.iterate(control)
+        for iteration in range(values["max_iterations"] + 1):
+            with watch:
+                # An iterative method may always finish its first step, so that there is something to keep.
+                control.expired = expired if iteration or self.method.reference else None
+                try:
+                    control.checkpoint()
+                    step = next(steps)
+                finally:
+                    control.expired = None
+            if not iteration and values["check"]:
+                self._check(step)
+            with watch:
+                record = self._record(iteration, step, watched)
+                status = self._verdict(step, record)
+            yield record
+            if status is not None:
+                return status
+        return Status.LIMIT_REACHED
+
+    def _check(self, first: Step) -> None:
+        """Find the true values. This follows the first step, so that a refusal comes before any long work."""
+        model = self.case.model
+        self._last = first, Record(0, self._watch.seconds, first.metrics, None, worst(first.errors), None)
+        known = model.closed_form()
+        if len(known) < len(model.metrics) and not self.method.reference:
+            known = {**self._reference(), **known}
+        if known:
+            self.truths = tuple(known.get(metric.name) for metric in model.metrics)
+        self._last = None
+
+    def _reference(self) -> Mapping[str, float | None]:
+        tolerance = {"tolerance": _REFERENCE_TOLERANCE, "check": False}
+        try:
+            method, _ = next(choose(self.case.model, tolerance), (None, ""))
+            if method is None or not method.reference or not method.affordable():
+                return {}
+            self._control.report("Computing the exact solution to check against")
+            run = Run(replace(self.case, method_values={"kind": method.kind, **method.values}), self._control)
+            solution = run.finish()
+        except TooLargeError:
+            return {}
+        self._control.checkpoint()
+        good = solution.metrics and (solution.estimated_error or 0) <= 1e3 * _REFERENCE_TOLERANCE
+        return solution.metrics if good else {}
+
+    def _record(self, iteration: int, step: Step, watched: list[int]) -> Record:
+        metrics = step.metrics
+        if not math.isfinite(sum([value for value in metrics if value is not None])):
+            raise MethodError(f"{self.method.label} produced a number that is not finite. Try another method.")
+        change = None
+        if self._last is not None:
+            moves = gaps(self._last[1].metrics, metrics)
+            change = worst([moves[index] for index in watched]) or 0.0
+        true_error = worst(gaps(metrics, self.truths)) if self.truths else None
+        record = Record(iteration, self._watch.seconds, metrics, change, worst(step.errors), true_error)
+        self._last = step, record
+        if iteration % self._stride == 0:
+            self._history.append(record)
+            if len(self._history) > _MOST_RECORDS:
+                self._history, self._stride = self._history[::2], 2 * self._stride
+        return record
+
+    def _verdict(self, step: Step, record: Record) -> Status | None:
+        values = self.method.values
+        tolerance = values["tolerance"]
+        if step.ending is Ending.APPROXIMATE:
+            return Status.APPROXIMATE
+        estimated = record.estimated_error if step.errors is None else record.estimated_error or 0.0
+        within = estimated is not None and max(estimated, record.true_error or 0) <= tolerance
+        if step.ending is Ending.EXACT:
+            return Status.CONVERGED if within else Status.APPROXIMATE
+        if tolerance and values["stop"] == "change":
+            if record.change is not None and record.change <= tolerance:
+                return Status.APPROXIMATE
+        elif tolerance and within and not step.provisional:
+            return Status.CONVERGED
+        return Status.LIMIT_REACHED if step.ending is Ending.EXHAUSTED else None
+
+    def _conclude(self, status: Status) -> Solution:
+        if self._last is None:
+            cause = "stopped" if status is Status.CANCELLED else "out of time"
+            warning = f"The run was {cause} before it had any numbers."
+            return Solution(status, self.method.kind, seconds=self._watch.seconds, warnings=(warning,))
+        step, record = self._last
+        names = [metric.name for metric in self.case.model.metrics]
+
+        def named(values: MetricValues | None) -> dict[str, float | None]:
+            return dict(zip(names, values, strict=True)) if values else {}
+
+        return Solution(
+            status,
+            self.method.kind,
+            named(step.metrics),
+            record.iteration,
+            record.estimated_error,
+            record.true_error,
+            step.states,
+            self._watch.seconds,
+            tuple(self._warnings(status, step, record)),
+            change=record.change,
+            estimated_errors=named(step.errors),
+            true_errors=named(self.truths and gaps(step.metrics, self.truths)),
+            reference=named(self.truths),
+            below_range=step.below_range,
+            choice=self._choice,
+            details=step.details or {},
+            history=(*(kept for kept in self._history if kept is not record), record),
+            picture=step.picture() if self._wants_picture and step.picture else None,
+        )
+
+    def _warnings(self, status: Status, step: Step, record: Record) -> Iterator[str]:
+        yield from step.warnings
+        for metric, value in zip(self.case.model.metrics, step.metrics, strict=True):
+            if metric.name in step.below_range:
+                yield f"{metric.label} ({metric.name}) is below the floating-point range, 1e-300, and is given as 0."
+            elif value is None and not any(metric.name in warning for warning in step.warnings):
+                yield f"{metric.label} ({metric.name}) is undefined here: it would divide by zero."
+        if step.ending is Ending.EXACT and status is Status.APPROXIMATE:
+            yield f"Rounding leaves an error of about {record.estimated_error:.1g}, which is above the tolerance."
+        elif status is Status.CONVERGED and record.true_error is None and not self.method.reference:
+            yield "This result is unchecked: its error is an estimate, with no exact solution to confirm it."
+        elif status is not Status.CONVERGED and (advice := diagnose(self.method, record, self.truths)):
+            yield advice
+        if status is Status.LIMIT_REACHED and step.ending is None and self.method.values["tolerance"]:
+            limit = "max_iterations" if record.iteration == self.method.values["max_iterations"] else "max_seconds"
+            yield f"The run ended at its limit, before meeting the tolerance. Raise {limit} to go further."

@@ -1,0 +1,1 @@
+"""Scenario files, the shipped examples, and tables of results."""

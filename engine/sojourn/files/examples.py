@@ -1,0 +1,37 @@
+"""The shipped examples: ordinary scenario files, one folder for each topic."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import sojourn_resources
+from sojourn.files.scenario_file import read_tables
+
+FIRST_EXAMPLE = "crn-figure-8"
+_TOPICS = {
+    "time_scales": "Two time scales",
+    "studies": "Studies",
+    "amca_paper": "The AMCA paper",
+    "extrapolation": "Infinite queues",
+    "stochastic_capacity": "Stochastic capacity",
+    "own_models": "Your own models",
+}
+
+
+@dataclass(frozen=True)
+class Example:
+    name: str
+    topic: str
+    title: str
+    description: str
+    path: Path
+
+
+@cache
+def examples() -> dict[str, Example]:
+    found = {}
+    for folder, topic in _TOPICS.items():
+        for path in sorted((sojourn_resources.FOLDER / "examples" / folder).glob("*.toml")):
+            tables = read_tables(path)
+            found[path.stem] = Example(path.stem, topic, tables["title"], tables["description"], path)
+    return found

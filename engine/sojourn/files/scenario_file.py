@@ -1,0 +1,49 @@
+"""The scenario file: TOML, read in any usual encoding and written as UTF-8."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+
+import tomli_w
+
+from sojourn.errors import ScenarioError
+from sojourn.parameters import Values
+from sojourn.scenario import Scenario
+from sojourn.text import read_text, write_text
+
+_MAX_BYTES = 16e6
+
+
+def load(path: str | os.PathLike[str]) -> Scenario:
+    """Read and check a scenario file."""
+    path = Path(path)
+    return Scenario.from_dict(read_tables(path), path.parent)
+
+
+def read_tables(path: Path) -> Values:
+    return parse_toml(read_text(path, max_bytes=_MAX_BYTES), path.name)
+
+
+def parse_toml(text: str, name: str) -> Values:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ScenarioError("", f"'{name}' is nested too deeply. Flatten its lists and tables.") from None
+    except ValueError as error:
+        raise ScenarioError("", f"'{name}' is not valid TOML: {error}.{_advice(text, str(error))}") from None
+
+
+def _advice(text: str, message: str) -> str:
+    found = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(found[1]) - 1].strip()[:120] if found else ""
+    if not line.isprintable() or not line:
+        return " Is it a scenario file?"
+    remedy = "Write key = value, with text in straight quotes."
+    if re.search(r"=\s*[-+]?\d+(,\d|\s*[/%a-zA-Z])", line):
+        remedy = 'Put a number with a comma, a fraction or a unit in quotes, as in "87,69".'
+    return f" The line is: {line}  {remedy}"
+
+
+def save(scenario: Scenario, path: Path) -> None:
+    write_text(path, tomli_w.dumps(scenario.to_dict()))

@@ -1,0 +1,108 @@
+"""What every method declares, and the options that they share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+from sojourn.chains.model import ChainModel, Model
+from sojourn.control import Control
+from sojourn.parameters import Choice, Flag, Integer, Parameter, Real, Values
+from sojourn.results import Step
+
+TOLERANCE = Real(
+    "tolerance",
+    "Tolerance",
+    symbol="ε",
+    default=1e-6,
+    minimum=0,
+    maximum=1,
+    help="The relative error allowed in every metric. With 0 the run goes on until a limit.",
+)
+STOP = Choice(
+    "stop",
+    "Stop when",
+    default="error",
+    options=(("error", "Error is small"), ("change", "Change is small")),
+    help="'error' stops when the estimated distance to the true value is within the tolerance. 'change' is "
+    "the papers' rule: it stops when one iteration moves the metrics less than that, which proves nothing.",
+)
+MAX_ITERATIONS = Integer(
+    "max_iterations",
+    "Iteration limit",
+    default=100_000,
+    minimum=0,
+    maximum=1e12,
+    help="The run ends after this many iterations, and keeps the last one.",
+)
+MAX_SECONDS = Real(
+    "max_seconds",
+    "Time limit",
+    unit="s",
+    minimum=0,
+    blank="none",
+    help="The run ends after this long, and keeps the last iteration.",
+)
+CHECK = Flag(
+    "check",
+    "Check against the exact solution",
+    default=True,
+    help="Where the exact solution is affordable, compute it too and report the true error. "
+    "Its time is not counted.",
+)
+COMMON_OPTIONS: tuple[Parameter, ...] = (TOLERANCE, STOP, MAX_ITERATIONS, MAX_SECONDS, CHECK)
+
+
+class Method(ABC):
+    """A generator of iterates. It asks for structure, never for a model's name; the driver stops it.
+
+    `options` are the ones that the form shows. Every method accepts the common ones.
+    """
+
+    kind: ClassVar[str]
+    label: ClassVar[str]
+    summary: ClassVar[str]
+    options: ClassVar[tuple[Parameter, ...]] = COMMON_OPTIONS
+    # A reference needs no check, and other methods are checked against it.
+    reference: ClassVar[bool] = False
+
+    def __init__(self, model: Model, values: Values) -> None:
+        self.model = model
+        self.values = values
+        self.validate()
+
+    def validate(self) -> None:  # noqa: B027
+        """Raise `ScenarioError` if the options do not fit each other or the model. Must be quick."""
+
+    @classmethod
+    def all_options(cls) -> tuple[Parameter, ...]:
+        own = {option.name for option in cls.options}
+        return (*cls.options, *(option for option in COMMON_OPTIONS if option.name not in own))
+
+    @classmethod
+    @abstractmethod
+    def obstacle(cls, model: Model) -> str | None:
+        """Why the method does not apply, completing "AMCA ..."; None if it does."""
+
+    def recommendation(self) -> str | None:
+        """Why `auto` should use this method here, completing "Auto chose AMCA because ..."; else None."""
+        return None
+
+    def affordable(self) -> bool:
+        """Whether a reference method is cheap enough here to run as a check."""
+        return True
+
+    @abstractmethod
+    def iterate(self, control: Control) -> Iterator[Step]:
+        """Yield iteration 0, 1, ... until a step with an `ending`, or for ever."""
+
+
+class FiniteMethod(Method):
+    """A method for finite Markov chains."""
+
+    model: ChainModel
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        if not isinstance(model, ChainModel):
+            return "needs a Markov chain, and this model is not one"
+        return None if model.finite else "needs a finite chain, and this model has infinitely many states"

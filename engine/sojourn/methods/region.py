@@ -1,0 +1,91 @@
+"""Elimination on the region that holds the probability, enlarged until every metric is stable."""
+
+import math
+from collections.abc import Iterator
+
+from sojourn.chains.model import Box, ChainModel, Model
+from sojourn.control import Control
+from sojourn.convergence import gaps
+from sojourn.errors import TooLargeError
+from sojourn.methods.base import MAX_SECONDS, TOLERANCE, FiniteMethod
+from sojourn.methods.direct import AFFORDABLE_STATES, elimination_bytes, solve_directly
+from sojourn.results import Ending, Step
+
+_WORTHWHILE_STATES = 30_000
+_DEEPEST = 800  # e^-800 is below the floating-point range
+
+
+class Region(FiniteMethod):
+    kind = "region"
+    label = "Growing region"
+    summary = (
+        "Solves exactly where the probability and the rare events are, and enlarges that region until "
+        "no metric moves. For the largest systems."
+    )
+    options = (TOLERANCE, MAX_SECONDS)
+    reference = True
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        if isinstance(model, ChainModel) and model.finite and model.region(1) is None:
+            return "needs to know where the probability lies, and this model does not say"
+        return super().obstacle(model)
+
+    def recommendation(self) -> str | None:
+        whole, part = self.model.size() or 0, self._expected_size()
+        if whole < _WORTHWHILE_STATES or (3 * part > whole and whole <= AFFORDABLE_STATES) or part == whole:
+            return None
+        return f"about {part:,} of the {whole:,} states decide every metric"
+
+    def affordable(self) -> bool:
+        return self._expected_size() <= AFFORDABLE_STATES
+
+    def iterate(self, control: Control) -> Iterator[Step]:
+        expected = self._expected_size()
+        subject = f"solving the {expected:,} states that hold the probability"
+        self.model.require_memory(elimination_bytes(self.model, expected), subject)
+        whole = self.model.size()
+        previous: Step | None = None
+        for box, trusted in self._boxes():
+            try:
+                step = solve_directly(self.model, control, None if self.model.size(box) == whole else box)
+            except TooLargeError:
+                if previous is None:
+                    raise
+                previous.ending = Ending.EXHAUSTED
+                previous.warnings += ("A larger region would not fit in memory. Raise the tolerance.",)
+                yield previous
+                return
+            step.details = {"states_in_model": whole}
+            if step.states != whole:
+                step.ending, step.provisional = None, not trusted
+                moves = gaps(previous.metrics, step.metrics) if previous else None
+                step.errors = moves and tuple(
+                    move and max(move, rounding or 0) or rounding
+                    for move, rounding in zip(moves, step.errors or moves, strict=True)
+                )
+            yield step
+            previous = step
+        if previous is not None:
+            previous.ending, previous.provisional = Ending.EXACT, False
+            yield previous
+
+    def _depth(self) -> float:
+        """The depth at which the region should first be good enough."""
+        return 1 - math.log(min(max(self.values["tolerance"], 1e-15), 1e-3))
+
+    def _expected_size(self) -> int:
+        return self.model.size(self.model.region(self._depth() + 5)) or 0
+
+    def _boxes(self) -> Iterator[tuple[Box, bool]]:
+        """Growing boxes, each with whether the one before it was deep enough for agreement to count."""
+        enough = self._depth()
+        depths = [0.2 * enough, 0.5 * enough, enough, enough + 5]
+        while depths[-1] < _DEEPEST:
+            depths.append(1.4 * depths[-1])
+        previous = None
+        for depth in depths:
+            box = self.model.region(depth)
+            if box is not None and box != previous:
+                yield box, depth > enough
+            previous = box

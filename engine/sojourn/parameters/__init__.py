@@ -1,0 +1,36 @@
+"""Declared inputs. The form, the check, the file, the sweep axis and the reference all read one declaration."""
+
+from sojourn.parameters.base import Parameter, Values, initial_values, join, parse_fields
+from sojourn.parameters.containers import Group, Items, Kind, Matrix, Named, Numbers, Variant, pick_kind
+from sojourn.parameters.leaves import Choice, FilePath, Flag, Integer, Number, Real, Text
+from sojourn.parameters.paths import Slot, assign, numeric_slots, walk
+from sojourn.parameters.quantities import format_number, parse_quantity
+
+__all__ = [
+    "Choice",
+    "FilePath",
+    "Flag",
+    "Group",
+    "Integer",
+    "Items",
+    "Kind",
+    "Matrix",
+    "Named",
+    "Number",
+    "Numbers",
+    "Parameter",
+    "Real",
+    "Slot",
+    "Text",
+    "Values",
+    "Variant",
+    "assign",
+    "format_number",
+    "initial_values",
+    "join",
+    "numeric_slots",
+    "parse_fields",
+    "parse_quantity",
+    "pick_kind",
+    "walk",
+]

@@ -1,0 +1,94 @@
+"""Results in words and digits, the same in the window and on the command line."""
+
+import math
+from collections.abc import Sequence
+
+from sojourn.chains.model import Metric
+from sojourn.methods import METHODS
+from sojourn.results import Solution, Status
+
+_STATUS_WORDS = {
+    Status.CONVERGED: "Converged",
+    Status.APPROXIMATE: "Approximate",
+    Status.LIMIT_REACHED: "Limit reached",
+    Status.CANCELLED: "Stopped",
+    Status.FAILED: "Failed",
+}
+
+
+def status_word(status: Status) -> str:
+    return _STATUS_WORDS[status]
+
+
+def method_label(kind: str) -> str:
+    return METHODS[kind].label if kind in METHODS else kind
+
+
+def format_value(value: float | None, error: float | None) -> str:
+    """`value` with the digits that its relative `error` justifies, and one more; four if that is unknown."""
+    if value is None:
+        return "undefined"
+    if not value:
+        return "0"
+    digits = 4 if error is None else min(max(1 + math.floor(-math.log10(max(error, 1e-13))), 2), 12)
+    rounded = float(f"{value:.{digits - 1}e}")
+    exponent = math.floor(math.log10(abs(rounded)))
+    if -5 < exponent < 7:
+        return f"{rounded:.{max(digits - 1 - exponent, 0)}f}"
+    return _short_exponent(f"{value:.{digits - 1}e}")
+
+
+def format_error(error: float | None) -> str:
+    if error is None:
+        return "unknown"
+    if error < 1e-15:
+        return "< 1e-15"
+    if 1e-3 <= error < 1e3:
+        return f"{100 * error:,.0f}%" if error >= 0.0995 else f"{100 * error:.2g}%"
+    return _short_exponent(f"{error:.1e}")
+
+
+def _short_exponent(text: str) -> str:
+    mantissa, exponent = text.split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+def format_seconds(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{1000 * seconds:.{1 if seconds < 0.00995 else 0}f} ms"
+    return f"{seconds:.3g} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def headline(solution: Solution) -> str:
+    """The status in a sentence or two."""
+    label, status = method_label(solution.method), solution.status
+    if status is Status.FAILED:
+        return f"{label} failed."
+    count = solution.iterations
+    effort = f"{count:,} iteration{'' if count == 1 else 's'}, " if count else ""
+    effort += format_seconds(solution.seconds)
+    opening = {
+        Status.CONVERGED: f"{label} converged in {effort}." if count else f"Solved by {label} in {effort}.",
+        Status.APPROXIMATE: f"{label} gave an approximation in {effort}.",
+        Status.LIMIT_REACHED: f"{label} reached its limit after {effort}, without converging.",
+        Status.CANCELLED: f"{label} was stopped after {effort}, without converging.",
+    }[status]
+    return opening + (" Checked against the exact solution." if solution.true_error is not None else "")
+
+
+def metric_rows(metrics: Sequence[Metric], solution: Solution) -> list[tuple[str, str, str, str, str]]:
+    """For each metric: its label, value, unit, error, and where the error comes from."""
+    rows = []
+    for metric in metrics:
+        if metric.name not in solution.metrics:
+            continue
+        value, error = solution.metrics[metric.name], solution.error(metric.name)
+        if metric.name in solution.below_range:
+            rows.append((metric.label, "< 1e-300", metric.unit, "", "below the floating-point range"))
+        elif value is None:
+            rows.append((metric.label, "undefined", "", "", ""))
+        else:
+            checked = solution.true_errors.get(metric.name) is not None
+            basis = "checked" if checked else "" if error is None else solution.details.get("error_basis", "estimated")
+            rows.append((metric.label, format_value(value, error), metric.unit, format_error(error), basis))
+    return rows

@@ -1,0 +1,115 @@
+"""What a method yields, what the driver streams, and what a run ends with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, StrEnum, auto
+from typing import Any, NamedTuple
+
+from sojourn.chains.model import MetricValues
+from sojourn.chains.picture import Picture
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    APPROXIMATE = "approximate"
+    LIMIT_REACHED = "limit_reached"
+    CANCELLED = "cancelled"
+    FAILED = "failed"
+
+    @property
+    def answered(self) -> bool:
+        """Whether the method did what it was asked."""
+        return self in (Status.CONVERGED, Status.APPROXIMATE)
+
+
+class Ending(Enum):
+    """Why a step is a method's last."""
+
+    EXACT = auto()  # only rounding remains
+    APPROXIMATE = auto()  # the method claims no accuracy
+    EXHAUSTED = auto()  # it can go no further; a warning says why
+
+
+@dataclass(slots=True)
+class Step:
+    """One iterate of a method.
+
+    `errors` estimates each metric's relative distance to the truth. If `provisional`, it is a projection
+    that is shown but never stops the run. `picture` is called on the last step only, so it must stay valid
+    if the step after it is interrupted. `details` become keys of the result, and must suit JSON.
+    """
+
+    metrics: MetricValues
+    states: int
+    errors: MetricValues | None = None
+    provisional: bool = False
+    ending: Ending | None = None
+    below_range: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] | None = None
+    picture: Callable[[], Picture | None] | None = None
+
+
+class Record(NamedTuple):
+    """One iteration as the driver reports it. The three errors are the worst over the metrics."""
+
+    iteration: int
+    seconds: float
+    metrics: MetricValues
+    change: float | None
+    estimated_error: float | None
+    true_error: float | None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The outcome of one run. `to_dict` is its public form."""
+
+    status: Status
+    method: str
+    metrics: Mapping[str, float | None] = field(default_factory=dict)
+    iterations: int = 0
+    estimated_error: float | None = None
+    true_error: float | None = None
+    states: int = 0
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    change: float | None = None
+    estimated_errors: Mapping[str, float | None] = field(default_factory=dict)
+    true_errors: Mapping[str, float | None] = field(default_factory=dict)
+    reference: Mapping[str, float | None] = field(default_factory=dict)
+    below_range: tuple[str, ...] = ()
+    choice: str = ""
+    reason: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    history: tuple[Record, ...] = field(default=(), repr=False)
+    picture: Picture | None = field(default=None, repr=False, compare=False)
+
+    def error(self, metric: str) -> float | None:
+        """The best knowledge of a metric's relative error: the true one if checked, else the estimate."""
+        true = self.true_errors.get(metric)
+        return self.estimated_errors.get(metric) if true is None else true
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "status": self.status.value,
+            "method": self.method,
+            "metrics": dict(self.metrics),
+            "iterations": self.iterations,
+            "estimated_error": self.estimated_error,
+            "true_error": self.true_error,
+            "states": self.states,
+            "seconds": self.seconds,
+            "warnings": list(self.warnings),
+            "change": self.change,
+            "estimated_errors": dict(self.estimated_errors),
+            "true_errors": dict(self.true_errors),
+            "below_range": list(self.below_range),
+            "choice": self.choice or None,
+            "reason": self.reason or None,
+            **self.details,
+        }
+
+
+def failure(method: str, reason: str, seconds: float = 0.0) -> Solution:
+    return Solution(Status.FAILED, method, seconds=seconds, warnings=(reason,), reason=reason)

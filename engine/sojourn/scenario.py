@@ -1,0 +1,65 @@
+"""A scenario: what a user saves and runs."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sojourn.case import Case
+from sojourn.driver import Run
+from sojourn.errors import ScenarioError, quote, suggest
+from sojourn.parameters import Integer, Text, Values
+from sojourn.results import Solution
+
+FORMAT = 1
+
+_KEYS = ("format", "title", "description", "model", "method")
+TITLE = Text("title", "Title", default="", help="Names the scenario in plots and exported files.")
+_DESCRIPTION = Text("description", "Description", default="", max_length=10_000)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked model and method. Make one with `from_dict` or `sojourn.load`."""
+
+    case: Case
+    title: str = ""
+    description: str = ""
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], folder: str | Path | None = None) -> "Scenario":
+        """Check the tables of a scenario file. Files that they name are relative to `folder`."""
+        if not isinstance(data, Mapping):
+            raise ScenarioError("", f"{quote(data)} is not a scenario. Give a table with a 'model' in it.")
+        tables = {str(key).strip().lower(): value for key, value in data.items()}
+        version = Integer("format", "Format", minimum=1).parse(tables.get("format", FORMAT), "format")
+        if version > FORMAT:
+            problem = f"this file has format {version}, newer than this release's {FORMAT}. Upgrade Sojourn."
+            raise ScenarioError("format", problem)
+        for key in tables:
+            if key not in _KEYS:
+                raise ScenarioError(key, f"unknown key. {suggest(key, _KEYS)}")
+        if "model" not in tables:
+            raise ScenarioError("model", 'is missing. Add a [model] table with a kind, such as kind = "crn".')
+        return cls(
+            Case.parse(tables["model"], tables.get("method"), Path(folder or "").absolute()),
+            TITLE.parse(tables.get("title", ""), "title"),
+            _DESCRIPTION.parse(tables.get("description", ""), "description"),
+        )
+
+    def to_dict(self) -> Values:
+        """The tables that `from_dict` reads, with every default filled in."""
+        tables = {
+            "format": FORMAT,
+            "title": self.title,
+            "description": self.description,
+            "model": self.case.model_values,
+            "method": self.case.method_values,
+        }
+        return deepcopy({key: value for key, value in tables.items() if value})
+
+
+def solve(scenario: Scenario) -> Solution:
+    """Solve a scenario. The result's `to_dict()` is what `sojourn-run --json` prints."""
+    return Run(scenario.case).finish()

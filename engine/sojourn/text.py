@@ -1,0 +1,102 @@
+"""Reading text as people save it, and writing files so that a failure loses nothing."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sojourn.errors import ScenarioError
+from sojourn.memory import format_bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows-1252. Every line ending becomes LF."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_text(path: Path, field: str = "", max_bytes: float = 2e9) -> str:
+    """The decoded file. Trouble is reported as bad input in `field`."""
+    try:
+        if path.exists() and not path.is_file():
+            raise ScenarioError(field, f"'{path}' is not a file. Choose a file.")
+        if path.stat().st_size > max_bytes:
+            raise ScenarioError(field, f"'{path}' is over {format_bytes(max_bytes)}. Choose a smaller file.")
+        return decode(path.read_bytes())
+    except ScenarioError:
+        raise
+    except (OSError, ValueError) as error:
+        raise ScenarioError(field, f"cannot read '{path}': {_cause(error)}. Check the path.") from error
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path now, rather than after the work."""
+    with _writing(path):
+        _create_beside(path.resolve()).unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` once the block has finished; else `path` is untouched."""
+    with _writing(path):
+        target = path.resolve()
+        temporary = _create_beside(target)
+        try:
+            yield temporary
+            with temporary.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", errors="replace"))
+
+
+def _create_beside(path: Path) -> Path:
+    if path.exists() and not path.is_file():
+        raise OSError("it is a folder or a device")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise OSError("it is read-only")
+    temporary = path.with_name(f".sojourn-{secrets.token_hex(6)}.tmp")
+    temporary.touch(exist_ok=False)
+    return temporary
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ScenarioError("", f"cannot write '{path}': {_cause(error)}. Choose another place.") from error
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error)

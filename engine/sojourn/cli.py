@@ -32,7 +32,9 @@ def _parser() -> argparse.ArgumentParser:
         description="Solve a Sojourn scenario without a window.",
         epilog="Exit status: 0 converged or approximate, 1 ended otherwise, 2 bad input.",
     )
-    parser.add_argument("scenario", nargs="?", metavar="FILE|EXAMPLE", help="a scenario file or an example's name")
+    parser.add_argument(
+        "scenario", nargs="?", metavar="FILE|EXAMPLE", help="a scenario file or an example's name"
+    )
     parser.add_argument(
         "--set",
         action="append",
@@ -89,7 +91,9 @@ def _apply(data: Values, setting: str) -> Values:
     if key == "method.kind" and isinstance(method, dict) and method.get("kind") != value:
         # The old method's own options would be unknown keys to the new one.
         data = {**data, "method": {o.name: method[o.name] for o in COMMON_OPTIONS if o.name in method}}
-    return assign(data, key, text if key in ("title", "description") and not isinstance(value, str) else value)
+    return assign(
+        data, key, text if key in ("title", "description") and not isinstance(value, str) else value
+    )
 
 
 def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:

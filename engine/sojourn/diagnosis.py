@@ -27,9 +27,10 @@ def diagnose(method: Method, record: Record, truths: MetricValues | None) -> str
             return f"{method.label}'s steps have become tiny, but {miss}; use Auto.{_cause(method)}"
         if error > _NOTICEABLE:
             return f"{method.label} is not accurate here: {miss}.{_cause(method)}"
-    elif record.iteration >= _SLOW_ITERATIONS or method.values["stop"] == "change":
-        if tolerance and record.change is not None and error > 100 * record.change:
-            return f"{method.label}'s steps are small, but it may be {error:.2g} off; use Auto.{_cause(method)}"
+        return None
+    suspect = record.iteration >= _SLOW_ITERATIONS or method.values["stop"] == "change"
+    if suspect and tolerance and record.change is not None and error > 100 * record.change:
+        return f"{method.label}'s steps are small, but it may be {error:.2g} off; use Auto.{_cause(method)}"
     return None
 
 
@@ -47,7 +48,9 @@ def _worst_miss(metrics: Sequence[Metric], values: MetricValues, truths: MetricV
 
 def _cause(method: Method) -> str:
     model = method.model
-    separation = model.separation() if isinstance(method, LevelMethod) and isinstance(model, EventModel) else None
+    separation = (
+        model.separation() if isinstance(method, LevelMethod) and isinstance(model, EventModel) else None
+    )
     if separation is None or separation >= 30:
         return ""
     state = "in fact the faster" if separation < 1 else "not much slower than the rest"

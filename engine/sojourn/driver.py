@@ -13,7 +13,6 @@ from sojourn.diagnosis import diagnose
 from sojourn.errors import InterruptError, MethodError, ScenarioError, TooLargeError
 from sojourn.kernels.compiler import preparation_seconds, preparing
 from sojourn.methods import choose
-from sojourn.methods.base import Method
 from sojourn.results import Ending, Record, Solution, Status, Step, failure
 
 _MOST_RECORDS = 4096
@@ -70,7 +69,9 @@ class Run:
         except InterruptError:
             status = Status.CANCELLED if self._control.cancelled else Status.LIMIT_REACHED
         except MethodError as error:
-            self.solution = replace(failure(self.method.kind, str(error), self._watch.seconds), choice=self._choice)
+            self.solution = replace(
+                failure(self.method.kind, str(error), self._watch.seconds), choice=self._choice
+            )
             return
         self.solution = self._conclude(status)
 
@@ -145,7 +146,9 @@ class Run:
     def _record(self, iteration: int, step: Step, watched: list[int]) -> Record:
         metrics = step.metrics
         if not math.isfinite(sum([value for value in metrics if value is not None])):
-            raise MethodError(f"{self.method.label} produced a number that is not finite. Try another method.")
+            raise MethodError(
+                f"{self.method.label} produced a number that is not finite. Try another method."
+            )
         change = None
         if self._last is not None:
             moves = gaps(self._last[1].metrics, metrics)
@@ -211,15 +214,19 @@ class Run:
         yield from step.warnings
         for metric, value in zip(self.case.model.metrics, step.metrics, strict=True):
             if metric.name in step.below_range:
-                yield f"{metric.label} ({metric.name}) is below the floating-point range, 1e-300, and is given as 0."
+                yield f"{metric.label} ({metric.name}) is below the floating-point range and is given as 0."
             elif value is None and not any(metric.name in warning for warning in step.warnings):
                 yield f"{metric.label} ({metric.name}) is undefined here: it would divide by zero."
         if step.ending is Ending.EXACT and status is Status.APPROXIMATE:
-            yield f"Rounding leaves an error of about {record.estimated_error:.1g}, which is above the tolerance."
+            yield f"Rounding leaves an error of about {record.estimated_error:.1g}, above the tolerance."
         elif status is Status.CONVERGED and record.true_error is None and not self.method.reference:
             yield "This result is unchecked: its error is an estimate, with no exact solution to confirm it."
         elif status is not Status.CONVERGED and (advice := diagnose(self.method, record, self.truths)):
             yield advice
         if status is Status.LIMIT_REACHED and step.ending is None and self.method.values["tolerance"]:
-            limit = "max_iterations" if record.iteration == self.method.values["max_iterations"] else "max_seconds"
+            limit = (
+                "max_iterations"
+                if record.iteration == self.method.values["max_iterations"]
+                else "max_seconds"
+            )
             yield f"The run ended at its limit, before meeting the tolerance. Raise {limit} to go further."

@@ -70,7 +70,12 @@ def iteration_cost():
     product = best_of(2000, lambda: generator @ vector)[0]
     each = best_of(5, lambda: solve(model, kind="amca", tolerance=0, max_iterations=1000))[0] / 1000
     measured = f"{1e6 * each:.0f} µs, {each / product:.1f} CSR products"
-    report("One AMCA iteration, 18,471 states, set-up and check included", measured, "at most 4", each <= 4 * product)
+    report(
+        "One AMCA iteration, 18,471 states, set-up and check included",
+        measured,
+        "at most 4",
+        each <= 4 * product,
+    )
 
 
 def exact_against_peers():
@@ -82,7 +87,10 @@ def exact_against_peers():
         report(work, f"{ours:.3g} s, {peak:.2f} GB", "under 3 GB", peak < 3)
         system = pinned_system(model)
         superlu = superlu_seconds(*system, repeats)
-        for peer, seconds, factor in (("SuperLU", superlu, 3), ("PARDISO", pardiso_seconds(*system, repeats), 2)):
+        for peer, seconds, factor in (
+            ("SuperLU", superlu, 3),
+            ("PARDISO", pardiso_seconds(*system, repeats), 2),
+        ):
             if seconds is None:
                 report(f"... against {peer}", "not installed")
                 continue
@@ -98,12 +106,20 @@ def auto_against(superlu):
     ours, result = timed("crn-182M/auto", 2, kind="auto", tolerance=1e-9)
     peak = peak_gigabytes(CASES["crn-182M/auto"]["model"], {"tolerance": 1e-9})
     measured = f"{ours:.3g} s on {result['states']:,} states, {peak:.2f} GB"
-    report("`auto` at 1e-9, 182 million states", measured, f"under {superlu:.3g} s and 4 GB", ours < superlu and peak < 4)
+    report(
+        "`auto` at 1e-9, 182 million states",
+        measured,
+        f"under {superlu:.3g} s and 4 GB",
+        ours < superlu and peak < 4,
+    )
 
 
 def accelerated_tables():
     tables = [case_id for case_id in CASES if case_id.startswith("table-")]
-    counts = [timed(case_id, 1, kind="accelerated", tolerance=1e-8, check=False)[1]["iterations"] for case_id in tables]
+    counts = [
+        timed(case_id, 1, kind="accelerated", tolerance=1e-8, check=False)[1]["iterations"]
+        for case_id in tables
+    ]
     measured = f"all within tolerance, in {min(counts)} to {max(counts)} iterations"
     report("`accelerated` at 1e-8, unchecked, 16 table models", measured, "at most 500", max(counts) <= 500)
 

@@ -36,6 +36,8 @@ def reference_cases(family):
 
 def report(work, measured, target="", met=True):
     """Print one row of the Markdown table."""
-    print(f"| {work} | {measured} | {target} | {'' if not target else 'met' if met else 'MISSED'} |", flush=True)
+    print(
+        f"| {work} | {measured} | {target} | {'' if not target else 'met' if met else 'MISSED'} |", flush=True
+    )
     if not met:
         MISSED.append(work)

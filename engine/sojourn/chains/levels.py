@@ -44,7 +44,7 @@ class Levels:
 
     def normalised(self, vector: Floats) -> Floats:
         totals = np.add.reduceat(vector, self.starts[:-1])
-        return vector / np.repeat(np.maximum(totals, 1e-300), np.diff(self.starts))
+        return np.asarray(vector / np.repeat(np.maximum(totals, 1e-300), np.diff(self.starts)))
 
     def aggregate(self, conditional: Floats) -> None:
         """Where the level process depends on the phase, recompute the levels' probabilities."""
@@ -65,7 +65,7 @@ class Levels:
         return bands.level_means(self.meter.rewards, self.starts, self.masses, conditional)
 
     def windows(self, radius: int) -> Floats:
-        """Each level's conditional vector in the chain restricted to the 2 radius + 1 levels nearest to it."""
+        """Each level's conditional vector in the chain restricted to the 2 radius + 1 nearest levels."""
         span = min(2 * radius + 1, self.count)
         rates = self.chain.rates
         csr = np.asarray(rates.indptr, np.int32), np.asarray(rates.indices, np.int32), rates.data

@@ -36,7 +36,9 @@ class Lumping:
     def solve(self, conditional: Floats, control: Control) -> tuple[Floats, Longs]:
         """The groups' probabilities up to a factor, as mantissas and powers of two."""
         rates = self.flows(conditional + 1e-200)  # keeps every crossing open
-        return scaled_stationary(plain_chain(self.count, self.origins, self.destinations, rates), control.child())
+        return scaled_stationary(
+            plain_chain(self.count, self.origins, self.destinations, rates), control.child()
+        )
 
     def is_exact(self) -> bool:
         """Whether all the states of a group cross at the same rates, so that the groups form a chain."""

@@ -37,7 +37,9 @@ class Meter:
 
     def errors(self, means: Floats, slack: Floats) -> MetricValues:
         """The relative error of each metric, if each mean may be off by its `slack`."""
-        return propagate(self._model.combine, _flushed(means), np.where(abs(means) < FLOOR, 0, slack).tolist())
+        return propagate(
+            self._model.combine, _flushed(means), np.where(abs(means) < FLOOR, 0, slack).tolist()
+        )
 
     def below_range(self, means: Floats) -> tuple[str, ...]:
         """The metrics that are 0 only because a mean underflowed."""

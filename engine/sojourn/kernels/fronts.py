@@ -131,7 +131,7 @@ def eliminate(
     times, exits = np.empty(WIDE * WIDE), np.empty(2 * WIDE + 4)
     sizes = np.full(7, ord("N") * 0x01010101, np.int32)
     exits[-4], exits[-3], exits[-2], exits[-1] = 0.0, 1.0, 1.0, 1.0
-    overwrite = np.intp(exits.ctypes.data) + 16 * WIDE
+    overwrite: Any = np.intp(exits.ctypes.data) + 16 * WIDE
     base, inverse = np.intp(front.ctypes.data), np.intp(times.ctypes.data)
     for block in range(first, last + 1):
         pivots, width = starts[block + 1] - starts[block], cuts[block + 1] - cuts[block]
@@ -155,7 +155,7 @@ def eliminate(
                 row, update = at(places[i] * m), top + i * size
                 for j in range(size):
                     front[row + at(places[j])] += stack[at(update + j)]
-        out = np.intp(factor.ctypes.data) + 8 * factor_starts[block]
+        out: Any = np.intp(factor.ctypes.data) + 8 * factor_starts[block]
         step = WIDE if m >= WIDE_FROM else NARROW
         for k in range(0, pivots, step):
             if stop[0]:

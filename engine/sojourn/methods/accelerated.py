@@ -1,24 +1,25 @@
 """BiCGSTAB around the level sweep.
 
-With G one Gauss-Seidel sweep, the solution satisfies x = G x. From an iterate x, BiCGSTAB solves
-(I - G) d = G x - x for the correction d. Each product with G starts with a correction of the balance among
-phases, which sweeps alone repair too slowly when the "slow" variable is fast.
+With G one Gauss-Seidel sweep, the solution satisfies x = G x. From an iterate x, a cycle of BiCGSTAB solves
+(I - G) d = G x - x for the correction d, until the residual has shrunk a thousandfold. The size of that
+correction measures the error that x had, and so bounds the error that is left. Each cycle starts by bringing
+the phases into balance, which sweeps do too slowly when the "slow" variable is in fact fast.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from sojourn.arrays import Floats
 from sojourn.chains.levels import BYTES_PER_STATE, Levels
+from sojourn.chains.model import MetricValues
 from sojourn.control import Control
 from sojourn.convergence import distances
 from sojourn.methods.levelled import LevelMethod, imbalance
 from sojourn.results import Step
 
-import os
-MODE = os.environ.get("MODE", "")
-_GAIN = 1e-3  # a cycle ends once its residual has shrunk this much
+_GAIN = 1e-3
 _LONGEST_CYCLE = 300
 _NOISE = 1e-14
 
@@ -36,56 +37,64 @@ class Accelerated(LevelMethod):
         x = levels.windows(0)
         levels.aggregate(x)
         yield self.step(levels, x)
-        errors = None
+        errors: MetricValues | None = None
         while True:
             start = levels.joint(x)
-            x = _tidy(levels, levels.rebalanced(x)) if MODE != "none" else x
-            for candidate, shrunk in _bicgstab(levels, x, control):
-                step = self.step(levels, np.abs(candidate))
+            x = _tidy(levels, levels.rebalanced(x))
+            shrunk = 1.0
+            for x, shrunk in _bicgstab(levels, x):  # noqa: B007, B020
+                step = self.step(levels, np.abs(x))
                 step.errors, step.provisional = errors, True
                 yield step
-            x = _tidy(levels, candidate)
+            x = _tidy(levels, x)
             means = levels.means(x)
-            step = self.step(levels, x, means)
             slack = distances(levels.meter, start, levels.joint(x)) + 2 * imbalance(levels, x)
+            step = self.step(levels, x, means)
             errors = step.errors = levels.meter.errors(means, slack + _NOISE * np.abs(means))
             step.provisional = shrunk > _GAIN
             yield step
 
 
-def _tidy(levels, x):
+def _tidy(levels: Levels, x: Floats) -> Floats:
+    """Non-negative conditional vectors, smoothed by one sweep."""
     x = levels.normalised(np.abs(x))
     levels.aggregate(x)
-    levels.sweep(x, x, False)
+    levels.sweep(x, x, normalise=False)
     x = levels.normalised(x)
     levels.aggregate(x)
     return x
 
 
-def _bicgstab(levels, x, control):
-    def apply(v):
+def _bicgstab(levels: Levels, x: Floats) -> Iterator[tuple[Floats, float]]:
+    """One cycle: each iterate with its residual relative to the first. A breakdown ends it early."""
+    sizes = np.abs(levels.means(x))
+    shares = np.abs(levels.meter.rewards).T @ np.where(sizes > 1e-290, 1 / np.maximum(sizes, 1e-290), 0)
+    weights = levels.joint(shares) ** 2
+
+    def apply(v: Floats) -> Floats:
         w = v.copy()
-        levels.sweep(w, w, False)
+        levels.sweep(w, w, normalise=False)
         return v - w
-    means = levels.means(x)
-    joint = levels.joint(x)
-    w = levels.joint(np.ones(len(x))) * (np.abs(levels.meter.rewards).T @ np.where(abs(means) > 1e-290, 1/np.maximum(abs(means),1e-290), 0))
-    w = w*w
-    dot = lambda a, b: float(np.einsum("i,i,i", a, w, b))
-    r = -apply(x); shadow = r.copy(); p = r.copy(); rho = first = dot(r, r)
+
+    def dot(a: Floats, b: Floats) -> float:
+        return float(np.einsum("i,i,i", a, weights, b))
+
+    shadow = p = r = -apply(x)
+    rho = first = dot(r, r)
     for _ in range(_LONGEST_CYCLE):
         v = apply(p)
-        den = dot(shadow, v)
-        if not den or not rho: yield x, 0; return
-        alpha = rho / den
+        pivot = dot(shadow, v)
+        if not pivot or not rho:
+            yield x, 0.0
+            return
+        alpha = rho / pivot
         s = r - alpha * v
         t = apply(s)
-        tt = dot(t,t)
-        omega = dot(t, s) / tt if tt else 0
-        x = x + alpha * p + omega * s
-        r = s - omega * t
-        shrunk = (dot(r, r) / first) ** .5
+        omega = dot(t, s) / (dot(t, t) or 1)
+        x, r = x + alpha * p + omega * s, s - omega * t
+        shrunk = math.sqrt(dot(r, r) / first)
         yield x, shrunk
-        if shrunk <= _GAIN or not omega: return
-        new = dot(shadow, r)
-        p = r + (new / rho) * (alpha / omega) * (p - omega * v); rho = new
+        if shrunk <= _GAIN or not omega:
+            return
+        rho, before = dot(shadow, r), rho
+        p = r + (rho / before) * (alpha / omega) * (p - omega * v)

@@ -1,6 +1,6 @@
 """The absorbing Markov chains approximation: for all levels at once, from the previous iterate,
 
-    π_i <- (π_(i-1) U_(i-1) + π_(i+1) L_(i+1)) (-D_i)^-1,   rescaled to the level's probability p_i
+π_i <- (π_(i-1) U_(i-1) + π_(i+1) L_(i+1)) (-D_i)^-1,   rescaled to the level's probability p_i
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,9 @@ from sojourn.results import Step
 class Amca(LevelMethod):
     kind = "amca"
     label = "AMCA"
-    summary = "Refines QSA by the time spent in each phase during a visit to a level. Slows as the scales meet."
+    summary = (
+        "Refines QSA by the time spent in each phase during a visit to a level. Slows as the scales meet."
+    )
 
     def iterate(self, control: Control) -> Iterator[Step]:
         levels = self.arrange(control)

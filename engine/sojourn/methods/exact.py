@@ -11,7 +11,9 @@ from sojourn.results import Step
 class Exact(FiniteMethod):
     kind = "exact"
     label = "Exact"
-    summary = "Solves the whole chain to rounding error, however rare the event. Good to a few million states."
+    summary = (
+        "Solves the whole chain to rounding error, however rare the event. Good to a few million states."
+    )
     options = (MAX_SECONDS,)
     reference = True
 

@@ -1,6 +1,6 @@
 """Iterative aggregation/disaggregation: in level order and in place,
 
-    π_i <- (π_(i-1) U_(i-1) + π_(i+1) L_(i+1)) (-D_i)^-1
+π_i <- (π_(i-1) U_(i-1) + π_(i+1) L_(i+1)) (-D_i)^-1
 """
 
 from collections.abc import Iterator

@@ -25,7 +25,9 @@ class LevelMethod(FiniteMethod):
     def arrange(self, control: Control, bytes_per_state: int = BYTES_PER_STATE) -> Levels:
         size = self.model.size() or 0
         subject = f"{self.label} on {size:,} states"
-        self.model.require_memory(float(size) * bytes_per_state, subject, "Use Auto, or make the model smaller.")
+        self.model.require_memory(
+            float(size) * bytes_per_state, subject, "Use Auto, or make the model smaller."
+        )
         return Levels(self.model, self.model.slow or 0, control)
 
     def step(self, levels: Levels, conditional: Floats, means: Floats | None = None) -> Step:

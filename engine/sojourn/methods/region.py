@@ -61,7 +61,7 @@ class Region(FiniteMethod):
                 step.ending, step.provisional = None, not trusted
                 moves = gaps(previous.metrics, step.metrics) if previous else None
                 step.errors = moves and tuple(
-                    move and max(move, rounding or 0) or rounding
+                    max(move, rounding or 0) if move else rounding
                     for move, rounding in zip(moves, step.errors or moves, strict=True)
                 )
             yield step

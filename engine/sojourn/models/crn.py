@@ -21,12 +21,18 @@ class CognitiveRadio(EventModel):
     label = "Cognitive radio network"
     summary = "Secondary users (SU) borrow the channels of primary users (PU), who may evict them."
     parameters = (
-        traffic.count("primary_channels", "Primary channels", "C₁", 140, "Used by PUs, and by SUs when free."),
+        traffic.count(
+            "primary_channels", "Primary channels", "C₁", 140, "Used by PUs, and by SUs when free."
+        ),
         traffic.count("secondary_channels", "Secondary channels", "C₂", 60, "Used by SUs only."),
         traffic.arrival_rate("pu_arrival_rate", "PU arrival rate", "λ₁", 110.9, "New PU sessions a second."),
-        traffic.positive("pu_service_rate", "PU service rate", "μ₁", "1/s", 1.0, "1 / mean PU session length."),
+        traffic.positive(
+            "pu_service_rate", "PU service rate", "μ₁", "1/s", 1.0, "1 / mean PU session length."
+        ),
         traffic.arrival_rate("su_arrival_rate", "SU arrival rate", "λ₂", 87.69, "New SU sessions a second."),
-        traffic.positive("su_service_rate", "SU service rate", "μ₂", "1/s", 1.0, "1 / mean SU session length."),
+        traffic.positive(
+            "su_service_rate", "SU service rate", "μ₂", "1/s", 1.0, "1 / mean SU session length."
+        ),
         traffic.ACCELERATION,
     )
     metrics = (
@@ -56,7 +62,9 @@ class CognitiveRadio(EventModel):
 
     @cached_property
     def variables(self) -> Sequence[Variable]:
-        return Variable("i", "Primary users i", self._pu.limit), Variable("j", "Secondary users j", self._su.limit)
+        return Variable("i", "Primary users i", self._pu.limit), Variable(
+            "j", "Secondary users j", self._su.limit
+        )
 
     def feasible(self, states: Ints) -> Mask:
         return states[0] + states[1] <= self._channels  # type: ignore[no-any-return]
@@ -69,7 +77,13 @@ class CognitiveRadio(EventModel):
             Event("pu_arrives", (1, 0), self._pu_arrivals, lambda x: x[0] + x[1] < channels, arrival=True),
             Event("pu_evicts", (1, -1), self._pu_arrivals, lambda x: x[0] + x[1] == channels, arrival=True),
             Event("pu_leaves", (-1, 0), lambda x: x[0] * pu_service),
-            Event("su_arrives", (0, 1), values["su_arrival_rate"], lambda x: x[0] + x[1] < channels, arrival=True),
+            Event(
+                "su_arrives",
+                (0, 1),
+                values["su_arrival_rate"],
+                lambda x: x[0] + x[1] < channels,
+                arrival=True,
+            ),
             Event("su_leaves", (0, -1), lambda x: x[1] * values["su_service_rate"]),
         )
 

@@ -24,7 +24,9 @@ class IntegratedServices(EventModel):
         traffic.positive("link_capacity", "Link capacity", "C", "bit/s", 10e6, "Shared by all the traffic."),
         traffic.positive("rt_channel_rate", "RT channel rate", "c", "bit/s", 64e3, "What one RT call takes."),
         traffic.count("rt_channels", "RT channels", "Nᵣₜ", 100, "The most RT calls at once."),
-        traffic.count("nrt_max_flows", "NRT flow limit", "Nₙᵣₜ", 140, "The most NRT flows at once.", minimum=1),
+        traffic.count(
+            "nrt_max_flows", "NRT flow limit", "Nₙᵣₜ", 140, "The most NRT flows at once.", minimum=1
+        ),
         traffic.arrival_rate("rt_arrival_rate", "RT arrival rate", "λᵣₜ", 75.24, "New RT calls a second."),
         traffic.positive("rt_service_rate", "RT service rate", "μᵣₜ", "1/s", 1.0, "1 / mean RT call length."),
         traffic.arrival_rate("nrt_arrival_rate", "NRT arrival rate", "λₙᵣₜ", 1.27, "New NRT flows a second."),

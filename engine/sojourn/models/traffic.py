@@ -24,7 +24,14 @@ ACCELERATION = Real(
 
 def count(name: str, label: str, symbol: str, default: int, help: str, minimum: int = 0) -> Integer:
     return Integer(
-        name, label, symbol=symbol, default=default, required=True, minimum=minimum, maximum=MOST_CHANNELS, help=help
+        name,
+        label,
+        symbol=symbol,
+        default=default,
+        required=True,
+        minimum=minimum,
+        maximum=MOST_CHANNELS,
+        help=help,
     )
 
 
@@ -33,7 +40,9 @@ def arrival_rate(name: str, label: str, symbol: str, default: float, help: str) 
 
 
 def positive(name: str, label: str, symbol: str, unit: str, default: float, help: str) -> Real:
-    return Real(name, label, symbol=symbol, unit=unit, default=default, required=True, positive=True, help=help)
+    return Real(
+        name, label, symbol=symbol, unit=unit, default=default, required=True, positive=True, help=help
+    )
 
 
 def check_magnitudes(values: Values) -> None:

@@ -1,4 +1,4 @@
-"""Declared inputs. The form, the check, the file, the sweep axis and the reference all read one declaration."""
+"""Declared inputs: the form, the check, the file, the sweep axis and the reference read one declaration."""
 
 from sojourn.parameters.base import Parameter, Values, initial_values, join, parse_fields
 from sojourn.parameters.containers import Group, Items, Kind, Matrix, Named, Numbers, Variant, pick_kind

@@ -148,7 +148,9 @@ class Matrix(Parameter):
         rows = self._rows().parse(raw, where)
         for number, row in enumerate(rows, 1):
             if len(row) != len(rows):
-                problem = f"row {number} has {len(row)} entries. A matrix of {len(rows)} rows needs {len(rows)}."
+                problem = (
+                    f"row {number} has {len(row)} entries. A matrix of {len(rows)} rows needs {len(rows)}."
+                )
                 raise ScenarioError(join(where, number), problem)
         return rows
 

@@ -29,7 +29,9 @@ class Number(Parameter):
 
     def _number(self, raw: Any, where: str) -> float:
         if isinstance(raw, bool) or not isinstance(raw, str | numbers.Real):
-            raise ScenarioError(where, f"{quote(raw)} is not a number. Give a number {self.allowed()}".strip())
+            raise ScenarioError(
+                where, f"{quote(raw)} is not a number. Give a number {self.allowed()}".strip()
+            )
         try:
             value = parse_quantity(raw, self.unit) if isinstance(raw, str) else float(raw)
         except ValueError as error:
@@ -39,7 +41,9 @@ class Number(Parameter):
         if not math.isfinite(value):
             raise ScenarioError(where, f"{quote(raw)} is not finite. Give a finite number.")
         if not self.minimum <= value <= self.maximum or (self.positive and value <= 0):
-            fault = "negative" if value < 0 <= max(self.minimum, 0 if self.positive else -1) else "out of range"
+            fault = (
+                "negative" if value < 0 <= max(self.minimum, 0 if self.positive else -1) else "out of range"
+            )
             fault = "too large" if value > self.maximum else fault
             raise ScenarioError(where, f"{format_number(value)} is {fault}. It must be {self.allowed()}.")
         return value

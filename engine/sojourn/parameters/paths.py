@@ -47,7 +47,7 @@ def assign(values: Values, path: str, value: Any) -> Values:
     node: Any = result
     for depth, key in enumerate(keys):
         here = ".".join(keys[: depth + 1])
-        index: str | int = key
+        index: Any = key
         if isinstance(node, list):
             if not (key.isascii() and key.isdigit() and len(key) < 9 and 1 <= int(key) <= len(node)):
                 raise ScenarioError(here, f"there is no such entry. Count from 1 to {len(node)}.")

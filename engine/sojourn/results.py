@@ -1,7 +1,7 @@
 """What a method yields, what the driver streams, and what a run ends with."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import Enum, StrEnum, auto
 from typing import Any, NamedTuple
 
@@ -113,3 +113,43 @@ class Solution:
 
 def failure(method: str, reason: str, seconds: float = 0.0) -> Solution:
     return Solution(Status.FAILED, method, seconds=seconds, warnings=(reason,), reason=reason)
+
+
+def to_data(solution: Solution) -> dict[str, Any]:
+    """Everything but the picture, in a form that JSON keeps. Saved files hold this: only add keys."""
+    return {part.name: getattr(solution, part.name) for part in fields(Solution) if part.name != "picture"}
+
+
+def from_data(data: Mapping[str, Any], picture: Picture | None = None) -> Solution:
+    """The inverse of `to_data`. Damaged data raises `KeyError`, `TypeError` or `ValueError`."""
+
+    def number(value: Any) -> float | None:
+        return None if value is None else float(value)
+
+    def named(key: str) -> dict[str, float | None]:
+        return {str(name): number(value) for name, value in dict(data[key]).items()}
+
+    def record(iteration: Any, seconds: Any, metrics: Any, *errors: Any) -> Record:
+        return Record(int(iteration), float(seconds), tuple(map(number, metrics)), *map(number, errors))
+
+    return Solution(
+        Status(data["status"]),
+        str(data["method"]),
+        named("metrics"),
+        int(data["iterations"]),
+        number(data["estimated_error"]),
+        number(data["true_error"]),
+        int(data["states"]),
+        float(data["seconds"]),
+        tuple(map(str, data["warnings"])),
+        change=number(data["change"]),
+        estimated_errors=named("estimated_errors"),
+        true_errors=named("true_errors"),
+        reference=named("reference"),
+        below_range=tuple(map(str, data["below_range"])),
+        choice=str(data["choice"]),
+        reason=str(data["reason"]),
+        details=dict(data["details"]),
+        history=tuple(record(*row) for row in data["history"]),
+        picture=picture,
+    )

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sojourn.arrays import Floats, Ints
+from sojourn.arrays import Floats, Ints, Longs
 from sojourn.chains.model import Variable
 
 _MOST_CELLS = 12_000_000
@@ -28,6 +29,22 @@ class Picture:
     edge: bool = False
     step: int = 1
     note: str = ""
+
+    def coordinates(self, axis: int) -> Longs:
+        """The first value that each cell along `axis` covers."""
+        return self.origin[axis] + self.step * np.arange(self.values.shape[axis], dtype=np.int64)
+
+    @cached_property
+    def marginals(self) -> tuple[Floats, ...]:
+        """For each axis, the sums over the other."""
+        if self.values.ndim == 1:
+            return (self.values,)
+        present = self.values == self.values
+        return self.values.sum(axis=1, where=present), self.values.sum(axis=0, where=present)
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return float(np.fmin.reduce(self.values, axis=None)), float(np.fmax.reduce(self.values, axis=None))
 
 
 def distribution_picture(variables: Sequence[Variable], states: Ints, probabilities: Floats) -> Picture:

@@ -8,6 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from sojourn.errors import ScenarioError
+from sojourn.files.results_file import is_results_file, scenario_text
 from sojourn.parameters import Values
 from sojourn.scenario import Scenario
 from sojourn.text import read_text, write_text
@@ -22,7 +23,9 @@ def load(path: str | os.PathLike[str]) -> Scenario:
 
 
 def read_tables(path: Path) -> Values:
-    return parse_toml(read_text(path, max_bytes=_MAX_BYTES), path.name)
+    """The unchecked tables of a scenario file, or of the scenario in a results file."""
+    text = scenario_text(path) if is_results_file(path) else read_text(path, max_bytes=_MAX_BYTES)
+    return parse_toml(text, path.name)
 
 
 def parse_toml(text: str, name: str) -> Values:
@@ -45,5 +48,5 @@ def _advice(text: str, message: str) -> str:
     return f" The line is: {line}  {remedy}"
 
 
-def save(scenario: Scenario, path: Path) -> None:
-    write_text(path, tomli_w.dumps(scenario.to_dict()))
+def save(tables: Values, path: Path) -> None:
+    write_text(path, tomli_w.dumps(tables))

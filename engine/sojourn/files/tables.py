@@ -2,13 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice, product
 from pathlib import Path
 
 from sojourn.case import Case
+from sojourn.chains.picture import Picture
+from sojourn.control import Control
 from sojourn.parameters import walk
 from sojourn.results import Solution
-from sojourn.text import write_text
+from sojourn.text import replacing
 
 Row = Mapping[str, object]
 
@@ -51,14 +54,30 @@ def solution_row(title: str, case: Case, solution: Solution) -> Row:
     return inputs | solution_cells(solution, inputs)
 
 
-def history_rows(solution: Solution) -> list[Row]:
-    """One row for each iteration kept."""
+def history_rows(title: str, case: Case, solution: Solution) -> list[Row]:
+    """One row for each iteration kept, with the inputs."""
     fixed = ("iteration", "seconds", "change", "estimated_error", "true_error")
-    columns = [f"metric.{name}" if name in fixed else name for name in solution.metrics]
+    inputs = {"title": title, **input_cells(case), "method": solution.method, "status": solution.status.value}
+    inputs = {f"model.{name}" if name in fixed else name: value for name, value in inputs.items()}
+    columns = [f"metric.{name}" if name in (*fixed, *inputs) else name for name in solution.metrics]
     return [
-        {name: getattr(record, name) for name in fixed} | dict(zip(columns, record.metrics, strict=True))
+        {name: getattr(record, name) for name in fixed}
+        | dict(zip(columns, record.metrics, strict=True))
+        | inputs
         for record in solution.history
     ]
+
+
+def picture_rows(title: str, case: Case, solution: Solution, picture: Picture) -> Iterator[Row]:
+    """One row for each state. There may be millions, so only the first carries the inputs."""
+    columns = (*picture.axes, picture.quantity)
+    inputs = {"title": title, **input_cells(case), "method": solution.method, "status": solution.status.value}
+    inputs = {f"model.{name}" if name in columns else name: value for name, value in inputs.items()}
+    places = product(*(picture.coordinates(axis).tolist() for axis in range(picture.values.ndim)))
+    for place, value in zip(places, picture.values.flat, strict=True):
+        if value == value:
+            yield dict(zip(columns, (*place, value), strict=True)) | inputs
+            inputs = {}
 
 
 def format_cell(value: object) -> str:
@@ -74,16 +93,28 @@ def format_cell(value: object) -> str:
     return str(value)
 
 
-def format_table(rows: Sequence[Row], separator: str = ",") -> str:
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=separator, lineterminator="\r\n")
-    writer.writerow(map(format_cell, columns))
-    writer.writerows([format_cell(row.get(column)) for column in columns] for row in rows)
-    return text.getvalue()
+def _lines(rows: Iterable[Row], separator: str) -> Iterator[str]:
+    """The table in pieces. A list's columns are those of all its rows; a stream's, those of its first."""
+    stream = iter(rows)
+    head = list(islice(stream, None if isinstance(rows, Sequence) else 1))
+    columns = list(dict.fromkeys(column for row in head for column in row))
+    cells = ([format_cell(row.get(column)) for column in columns] for row in chain(head, stream))
+    lines = chain([[format_cell(column) for column in columns]], cells)
+    while piece := list(islice(lines, 2000)):
+        text = io.StringIO()
+        csv.writer(text, delimiter=separator, lineterminator="\r\n").writerows(piece)
+        yield text.getvalue()
 
 
-def write_csv(path: Path, rows: Sequence[Row]) -> None:
-    """UTF-8; with a byte-order mark if any text is not ASCII, since Excel would garble it otherwise."""
-    text = format_table(rows)
-    write_text(path, text if text.isascii() else "\ufeff" + text)
+def format_table(rows: Iterable[Row], separator: str = ",") -> str:
+    return "".join(_lines(rows, separator))
+
+
+def write_csv(path: Path, rows: Iterable[Row], control: Control | None = None) -> None:
+    """UTF-8; with a byte-order mark if there is other text than ASCII, which Excel would garble."""
+    with replacing(path) as temporary, temporary.open("wb") as stream:
+        for piece in _lines(rows, ","):
+            if control is not None:
+                control.checkpoint()
+            mark = "" if stream.tell() or piece.isascii() else "\ufeff"
+            stream.write((mark + piece).encode("utf-8", errors="replace"))

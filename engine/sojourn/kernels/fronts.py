@@ -132,7 +132,8 @@ def eliminate(
     sizes = np.full(7, ord("N") * 0x01010101, np.int32)
     exits[-4], exits[-3], exits[-2], exits[-1] = 0.0, 1.0, 1.0, 1.0
     overwrite: Any = np.intp(exits.ctypes.data) + 16 * WIDE
-    base, inverse = np.intp(front.ctypes.data), np.intp(times.ctypes.data)
+    base = np.intp(front.ctypes.data)
+    inverse: Any = np.intp(times.ctypes.data)
     for block in range(first, last + 1):
         pivots, width = starts[block + 1] - starts[block], cuts[block + 1] - cuts[block]
         m = pivots + width

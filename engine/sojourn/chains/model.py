@@ -9,6 +9,7 @@ from typing import ClassVar
 from sojourn import memory
 from sojourn.arrays import Floats
 from sojourn.chains.chain import Chain
+from sojourn.chains.diagram import Diagram
 from sojourn.control import Control
 from sojourn.parameters import Parameter, Values
 
@@ -89,6 +90,10 @@ class Model(ABC):
     def closed_form(self) -> Mapping[str, float | None]:
         """The exact values of those metrics that have a formula."""
         return {}
+
+    def diagram(self) -> Diagram | None:
+        """A drawing of the model, if it has one. The form asks on every edit, so it is quick."""
+        return None
 
     def require_memory(self, needed: float, subject: str, remedy: str = "Make the model smaller.") -> None:
         memory.require(needed, self.size_field, subject, remedy)

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,13 @@ from sojourn.errors import ScenarioError, suggest
 from sojourn.files import tables
 from sojourn.files.examples import examples
 from sojourn.files.scenario_file import parse_toml, read_tables
+from sojourn.files.study_tables import Journal, study_rows
 from sojourn.methods.base import COMMON_OPTIONS
 from sojourn.parameters import Values, assign
 from sojourn.results import Solution
 from sojourn.scenario import Scenario
+from sojourn.studies.base import Row, Study, StudyResult
+from sojourn.studies.running import Progress, run_study
 from sojourn.text import check_writable
 
 
@@ -43,7 +46,15 @@ def _parser() -> argparse.ArgumentParser:
         help="change a value, as in model.acceleration=0.1; may be repeated",
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    parser.add_argument("--csv", type=Path, metavar="OUT", help="also write the result to a CSV file")
+    parser.add_argument(
+        "--csv",
+        type=Path,
+        metavar="OUT",
+        help="also write the result to a CSV file; an interrupted sweep resumes when it is run again",
+    )
+    parser.add_argument(
+        "--scheduler", default="", metavar="ADDRESS", help="solve a sweep's points on this Dask scheduler"
+    )
     parser.add_argument("--examples", action="store_true", help="list the examples")
     return parser
 
@@ -99,6 +110,8 @@ def _apply(data: Values, setting: str) -> Values:
 def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     if arguments.csv:
         check_writable(arguments.csv)
+    if scenario.study is not None:
+        return _run_study(scenario.title, scenario.study, arguments)
     progress = _Progress()
     control = Control(progress.show)
     with _cancelled_by_interrupt(control):
@@ -112,6 +125,31 @@ def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     if arguments.csv:
         tables.write_csv(arguments.csv, [tables.solution_row(scenario.title, scenario.case, solution)])
     return 0 if solution.status.answered else 1
+
+
+def _run_study(title: str, study: Study, arguments: argparse.Namespace) -> int:
+    progress = _Progress()
+    control = Control(progress.show)
+    journal = Journal(arguments.csv, title, study) if arguments.csv and study.resumable else None
+    done = journal.rows if journal else []
+    if journal and done:
+        print(f"Resuming after {len(done):,} rows. To start afresh, delete {journal.path}", file=sys.stderr)
+
+    def finished(row: Row, state: Progress) -> None:
+        if journal:
+            journal.add(row)
+        progress.show(str(state))
+
+    with _cancelled_by_interrupt(control), closing(journal) if journal else nullcontext():
+        result = run_study(study, control, finished, scheduler=arguments.scheduler, done=done)
+    try:
+        if arguments.csv and result.rows:
+            tables.write_csv(arguments.csv, study_rows(title, result))
+        if journal and not result.stopped:
+            journal.path.unlink(missing_ok=True)
+    finally:
+        print(json.dumps(result.to_dict(), indent=2) if arguments.json else _describe_study(title, result))
+    return 0 if result.status.answered else 1
 
 
 class _Progress:
@@ -157,6 +195,17 @@ def _describe(scenario: Scenario, solution: Solution) -> str:
         lines += ["", _columns([("metric", "value", "unit", "relative error", ""), *rows])]
     if solution.warnings:
         lines += ["", *(f"Warning: {_printable(warning)}" for warning in solution.warnings)]
+    return "\n".join(lines)
+
+
+def _describe_study(title: str, result: StudyResult) -> str:
+    study = result.study
+    lines = [_printable(line) for line in (title or study.case.model.label, study.headline(result))]
+    lines.append(f"Status: {result.status.value}.")
+    if table := study.table(result):
+        lines += ["", _columns(table)]
+    if notes := study.notes(result):
+        lines += ["", *map(_printable, notes)]
     return "\n".join(lines)
 
 

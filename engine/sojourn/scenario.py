@@ -11,21 +11,25 @@ from sojourn.driver import Run
 from sojourn.errors import ScenarioError, quote, suggest
 from sojourn.parameters import Integer, Text, Values
 from sojourn.results import Solution
+from sojourn.studies import parse_study
+from sojourn.studies.base import Study, StudyResult
+from sojourn.studies.running import run_study
 
 FORMAT = 1
 
-_KEYS = ("format", "title", "description", "model", "method")
+_KEYS = ("format", "title", "description", "model", "method", "study")
 TITLE = Text("title", "Title", default="", help="Names the scenario in plots and exported files.")
 _DESCRIPTION = Text("description", "Description", default="", max_length=10_000)
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A checked model and method. Make one with `from_dict` or `sojourn.load`."""
+    """A checked model and method, and perhaps a study. Make one with `from_dict` or `sojourn.load`."""
 
     case: Case
     title: str = ""
     description: str = ""
+    study: Study | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | Path | None = None) -> "Scenario":
@@ -42,10 +46,12 @@ class Scenario:
                 raise ScenarioError(key, f"unknown key. {suggest(key, _KEYS)}")
         if "model" not in tables:
             raise ScenarioError("model", 'is missing. Add a [model] table with a kind, such as kind = "crn".')
+        case = Case.parse(tables["model"], tables.get("method"), Path(folder or "").absolute())
         return cls(
-            Case.parse(tables["model"], tables.get("method"), Path(folder or "").absolute()),
+            case,
             TITLE.parse(tables.get("title", ""), "title"),
             _DESCRIPTION.parse(tables.get("description", ""), "description"),
+            parse_study(tables["study"], case) if tables.get("study") not in (None, {}) else None,
         )
 
     def to_dict(self) -> Values:
@@ -56,10 +62,11 @@ class Scenario:
             "description": self.description,
             "model": self.case.model_values,
             "method": self.case.method_values,
+            "study": self.study and self.study.values,
         }
         return deepcopy({key: value for key, value in tables.items() if value})
 
 
-def solve(scenario: Scenario) -> Solution:
-    """Solve a scenario. The result's `to_dict()` is what `sojourn-run --json` prints."""
-    return Run(scenario.case).finish()
+def solve(scenario: Scenario) -> Solution | StudyResult:
+    """Solve a scenario, or run its study. The result's `to_dict()` is what `sojourn-run --json` prints."""
+    return Run(scenario.case).finish() if scenario.study is None else run_study(scenario.study)

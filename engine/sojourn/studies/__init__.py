@@ -1,1 +1,21 @@
-"""Questions that take many runs."""
+"""Studies: questions that take many runs. Adding a kind takes a file and an entry in the table."""
+
+from typing import Any
+
+from sojourn.case import Case
+from sojourn.errors import ScenarioError
+from sojourn.parameters import parse_fields, pick_kind
+from sojourn.studies.base import Study
+from sojourn.studies.sweep import Sweep
+from sojourn.studies.target import Target
+
+_TABLE: tuple[type[Study], ...] = (Sweep, Target)
+STUDIES = {study.kind: study for study in _TABLE}
+
+
+def parse_study(raw: Any, case: Case) -> Study:
+    kind, rest = pick_kind(raw, STUDIES, "study")
+    study = STUDIES[kind]
+    if (obstacle := study.obstacle(case.model)) is not None:
+        raise ScenarioError("study.kind", f"this study {obstacle}. Choose another kind.")
+    return study(case, {"kind": kind, **parse_fields(study.fields, rest, "study")})

@@ -1,0 +1,223 @@
+"""What every study declares, the rows that it gives, and what it ends with."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+from sojourn import memory, report
+from sojourn.case import Case
+from sojourn.chains.model import ChainModel, Model
+from sojourn.control import Control
+from sojourn.errors import ScenarioError
+from sojourn.methods import METHODS
+from sojourn.parameters import Parameter, Values, format_number
+from sojourn.results import Solution, Status
+from sojourn.studies.fields import find_metric, method_labels, method_values
+from sojourn.studies.local import solve_here
+from sojourn.studies.points import Point
+
+Finished = Callable[[int, Solution], None]
+
+_BYTES_PER_STATE = 1000  # generous for an elimination on a plane
+
+
+@dataclass(frozen=True)
+class Row:
+    """One solved point: the study's method number `series`, after `changes` at these full paths.
+
+    `number` orders the rows. `parameters` names the point in results.
+    """
+
+    number: int
+    parameters: Mapping[str, Any]
+    solution: Solution
+    series: int = 0
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Workplace:
+    """Where points are solved: on this machine, or by the Dask `scheduler`. Rows in `done` are skipped."""
+
+    control: Control
+    scheduler: str = ""
+    done: Set[int] = frozenset()
+
+    def solve(self, points: Iterable[tuple[int, Point]], lanes: int, finished: Finished) -> None:
+        """Solve numbered points in any order; on this machine, at most `lanes` at a time."""
+        with closing(solve_here(points, min(lanes, self.control.threads), self.control)) as solutions:
+            for number, solution in solutions:
+                finished(number, solution)
+
+
+class Study(ABC):
+    """A question about `case` with checked `values`. The form builds one on every edit, so that is quick.
+
+    All that a study reports follows from its rows, so the rows are all that is saved.
+    """
+
+    kind: ClassVar[str]
+    label: ClassVar[str]
+    summary: ClassVar[str]
+    fields: ClassVar[tuple[Parameter, ...]]
+    # Whether each row stands alone, so that an interrupted run can go on from the rows that it has.
+    resumable: ClassVar[bool] = False
+
+    def __init__(self, case: Case, values: Values) -> None:
+        self.case = case
+        self.values = values
+        self.metric = find_metric(case, values.get("metric"))
+        self.methods: Sequence[Values] = values.get("methods") or [case.method_values]
+        self.validate()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Study) and (self.case, self.values) == (other.case, other.values)
+
+    @abstractmethod
+    def validate(self) -> None:
+        """Raise `ScenarioError` if the values do not fit each other or the case."""
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        """Why the study does not apply, completing "This study ..."; None if it does."""
+        return None
+
+    @property
+    def total(self) -> int | None:
+        """The number of rows, if it is known beforehand."""
+        return None
+
+    @cached_property
+    def labels(self) -> Sequence[str]:
+        """The name of each method."""
+        return method_labels(self.methods)
+
+    @abstractmethod
+    def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
+        """Pass each row to `emit` as it finishes. A stop raises `InterruptError`."""
+
+    def point(self, series: int = 0, changes: Mapping[str, Any] | None = None) -> Point:
+        return Point.of(self.case, method_values(self.methods[series])).changed(changes or {})
+
+    def require_methods(self, key: str = "methods") -> None:
+        """Refuse a listed method that does not suit the model."""
+        for number, entry in enumerate(self.values.get(key, ()), 1):
+            method = METHODS[entry["kind"]]
+            if (obstacle := method.obstacle(self.case.model)) is not None:
+                raise ScenarioError(f"study.{key}.{number}.kind", f"{method.label} {obstacle}. Use another.")
+
+    def settled(self, row: Row) -> bool:
+        """Whether the row is what was asked for. With a tolerance of 0, that is to run up to a limit."""
+        status = row.solution.status
+        tolerance = row.changes.get("method.tolerance", self.methods[row.series]["tolerance"])
+        return status.answered or (status is Status.LIMIT_REACHED and not tolerance)
+
+    def status(self, result: "StudyResult") -> Status:
+        statuses = {row.solution.status for row in result.rows}
+        if result.stopped:
+            return Status.CANCELLED
+        if not all(map(self.settled, result.rows)):
+            return Status.FAILED if Status.FAILED in statuses else Status.LIMIT_REACHED
+        return Status.CONVERGED if statuses == {Status.CONVERGED} else Status.APPROXIMATE
+
+    def row_dict(self, row: Row) -> dict[str, Any]:
+        return {
+            "parameters": dict(row.parameters),
+            "label": self.labels[row.series],
+            **row.solution.to_dict(),
+        }
+
+    def to_dict(self, result: "StudyResult") -> dict[str, Any]:
+        return {"status": result.status.value, "rows": [self.row_dict(row) for row in result.rows]}
+
+    def tidy_rows(self, result: "StudyResult") -> Iterator[tuple[Row, Mapping[str, object]]]:
+        """The lines of the CSV file: each a row, and what the study adds to its cells."""
+        return ((row, {}) for row in result.rows)
+
+    def headline(self, result: "StudyResult") -> str:
+        """The outcome in a sentence or two."""
+        rows, seconds = result.rows, report.format_seconds(result.seconds)
+        if result.stopped:
+            text = f"Stopped after {len(rows):,} of {self.total:,} runs, which are kept."
+        else:
+            text = f"{len(rows):,} run{'' if len(rows) == 1 else 's'} in {seconds}."
+        failed = sum(row.solution.status is Status.FAILED for row in rows)
+        short = sum(not self.settled(row) for row in rows) - failed
+        text += f" {short:,} did not converge." if short else ""
+        return text + (f" {failed:,} failed." if failed else "")
+
+    def table(self, result: "StudyResult") -> list[list[str]]:
+        """The rows for reading, under a header. Numbers have the digits that their errors justify."""
+        keys = list(dict.fromkeys(key for row in result.rows for key in row.parameters))
+        metrics = [metric.name for metric in self.case.model.metrics]
+        lines = [[*keys, "method", "status", *metrics, "error", "iterations", "time"]]
+        for row in result.rows:
+            solution = row.solution
+            error = solution.estimated_error if solution.true_error is None else solution.true_error
+            effort = [f"{solution.iterations:,}", report.format_seconds(solution.seconds)]
+            lines.append(
+                [
+                    *(format_setting(row.parameters.get(key, "")) for key in keys),
+                    self.labels[row.series],
+                    solution.status.value,
+                    *(format_metric(solution, name) for name in metrics),
+                    *([report.format_error(error), *effort] if solution.metrics else ["", "", ""]),
+                ]
+            )
+        return lines
+
+    def notes(self, result: "StudyResult") -> list[str]:
+        """What a reader of the table must also know: first of all, why rows failed."""
+        failed = [row for row in result.rows if row.solution.status is Status.FAILED]
+        lines = [f"{self.name_row(row)} failed: {row.solution.reason}" for row in failed[:5]]
+        return lines + ([f"{len(failed) - 5:,} more failed."] if len(failed) > 5 else [])
+
+    def name_row(self, row: Row) -> str:
+        where = ", ".join(f"{key} = {format_setting(value)}" for key, value in row.parameters.items())
+        return self.labels[row.series] + (f" at {where}" if where else "")
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """The rows of a study, in order. If `stopped`, some are missing. `to_dict` is the public form."""
+
+    study: Study
+    rows: tuple[Row, ...]
+    seconds: float = 0.0
+    stopped: bool = False
+
+    @property
+    def status(self) -> Status:
+        return self.study.status(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.study.to_dict(self)
+
+
+def format_setting(value: object, digits: int = 6) -> str:
+    return format_number(float(f"{value:.{digits}g}")) if isinstance(value, float) else str(value)
+
+
+def format_metric(solution: Solution, name: str) -> str:
+    if name not in solution.metrics:
+        return ""
+    if name in solution.below_range:
+        return "< 1e-300"
+    error = solution.error(name)
+    return report.format_value(solution.metrics[name], error if error is None else max(error, 1e-6))
+
+
+def lanes_that_fit(points: Iterable[Point], most: int) -> int:
+    """How many points like the largest of these can be in memory at once."""
+    largest = 0
+    for point in points:
+        try:
+            model = point.case().model
+            largest = max(largest, model.size() or 0) if isinstance(model, ChainModel) else largest
+        except ScenarioError:
+            continue
+    needed = _BYTES_PER_STATE * largest
+    return most if memory.fits(needed * most) else max(int(memory.available_bytes() // needed), 1)

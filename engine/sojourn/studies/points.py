@@ -1,0 +1,56 @@
+"""One point of a study: plain data that can be solved anywhere, and never raises."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sojourn.case import Case
+from sojourn.control import Control
+from sojourn.driver import Run
+from sojourn.errors import InterruptError, ScenarioError, TooLargeError
+from sojourn.parameters import Values, assign
+from sojourn.results import Solution, Status, failure
+
+
+@dataclass(frozen=True)
+class Point:
+    """Unchecked `[model]` and `[method]` tables."""
+
+    model: Values
+    method: Values
+    folder: Path
+
+    @classmethod
+    def of(cls, case: Case, method: Values | None = None) -> "Point":
+        return cls(case.model_values, method or case.method_values, case.folder)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Point":
+        """A copy with new values at these full paths."""
+        tables = {"model": self.model, "method": self.method}
+        for path, value in changes.items():
+            tables = assign(tables, path, value)
+        return Point(tables["model"], tables["method"], self.folder)
+
+    def case(self) -> Case:
+        return Case.parse(self.model, self.method, self.folder)
+
+
+def solve_point(point: Point, control: Control, *, history: bool = False, crowded: bool = False) -> Solution:
+    """The solution, or a failed one with the reason. A stop raises `InterruptError`.
+
+    If other points are `crowded` into the same memory, `TooLargeError` is raised too: it may fit alone.
+    """
+    try:
+        solution = Run(point.case(), control.child()).finish()
+    except InterruptError:
+        raise
+    except ScenarioError as error:
+        if crowded and isinstance(error, TooLargeError):
+            raise
+        return failure(point.method["kind"], str(error))
+    except Exception as error:  # one point must not cost the others
+        return failure(point.method["kind"], f"The method broke down: {error!r}. Try another method.")
+    if solution.status is Status.CANCELLED:
+        raise InterruptError
+    return solution if history else replace(solution, history=())

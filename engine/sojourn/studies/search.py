@@ -1,0 +1,181 @@
+"""Finding where a costly function meets a goal, with nothing known but a starting value.
+
+The search walks outwards with growing steps, first in the direction that comes nearer. Where the function
+has no value (an unstable queue, a model too large) it creeps up to that edge. If it passed a turning point
+without crossing the goal, it looks there too. Once it has values on both sides it closes in.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from sojourn.parameters import Integer, Number
+
+_FIRST_STEP = 0.2  # in the logarithm of the value
+_WIDEST_RATIO = 1e15
+_EDGE_STEPS = 24
+_TURNING_STEPS = 16
+_FLAT = 1e-9
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The function at one place, and the relative distance from the goal that counts as meeting it."""
+
+    value: float
+    slack: float = 1e-11
+
+
+class _MetError(Exception):
+    """Ends the search early, at a place that meets the goal."""
+
+
+class Search:
+    """Looks for `evaluate(x).value == goal` among the values that `parameter` allows.
+
+    For a whole number it looks for the edge of `value <= goal`. `evaluate` may give None: no value.
+    """
+
+    def __init__(self, evaluate: Callable[[float], Trial | None], parameter: Number, goal: float) -> None:
+        self._evaluate, self._parameter, self._goal = evaluate, parameter, goal
+        self._whole = isinstance(parameter, Integer)
+        self.trials: dict[float, Trial | None] = {}
+
+    def find(self, start: float) -> float | None:
+        """The answer, or None if no two values were found on either side of the goal."""
+        try:
+            self._explore(start)
+            bracket = self._bracket(start)
+            return None if bracket is None else self._close_in(*bracket)
+        except _MetError:
+            return next(reversed(self.trials))
+
+    def nearest(self) -> float | None:
+        """The place tried whose value is nearest to the goal."""
+        return min(self._known(), key=self._distance, default=None)
+
+    def _known(self) -> list[float]:
+        return sorted(x for x, trial in self.trials.items() if trial is not None)
+
+    def _miss(self, x: float) -> float | None:
+        """Above 0 if the value exceeds the goal. It is like a logarithm, as blocking spans many decades."""
+        if x not in self.trials:
+            trial = self.trials[x] = self._evaluate(x)
+            if trial and not self._whole and abs(trial.value - self._goal) <= trial.slack * abs(self._goal):
+                raise _MetError
+        trial = self.trials[x]
+        if trial is None:
+            return None
+        if self._goal > 0 and trial.value != self._goal:
+            ratio = min(max(trial.value / self._goal, 1e-305), 1e305)
+            return math.log(ratio) or trial.value - self._goal
+        return trial.value - self._goal
+
+    def _distance(self, x: float) -> float:
+        miss = self._miss(x)
+        return math.inf if miss is None else abs(miss)
+
+    def _above(self, x: float) -> bool:
+        return (self._miss(x) or 0) > 0
+
+    def _bracket(self, near: float = 0.0) -> tuple[float, float] | None:
+        pairs = [(a, b) for a, b in pairwise(self._known()) if self._above(a) != self._above(b)]
+        return min(pairs, key=lambda pair: min(abs(x - near) for x in pair), default=None)
+
+    def _explore(self, start: float) -> None:
+        here = self._distance(start)
+        up = self._step(start, 1, _FIRST_STEP)
+        first = 1 if up is not None and self._distance(up) < here * (1 - _FLAT) else -1
+        for direction in (first, -first):
+            if self._bracket() is None:
+                self._walk(start, direction)
+        if self._bracket() is None:
+            self._look_at_turning_point()
+
+    def _step(self, x: float, direction: int, size: float) -> float | None:
+        """The next place, or None at the end of the allowed range."""
+        parameter = self._parameter
+        if x and (parameter.minimum >= 0 or parameter.positive):
+            following = x * math.exp(direction * size)
+        else:
+            following = x + direction * max(abs(x), 1.0) * math.expm1(size)
+        if self._whole:
+            following = x + direction * max(round(abs(following - x)), 1)
+        following = min(max(following, parameter.minimum), parameter.maximum)
+        if following == x or (parameter.positive and following <= 0):
+            return None
+        return int(following) if self._whole else following
+
+    def _walk(self, start: float, direction: int) -> None:
+        x, size, travelled = start, _FIRST_STEP, 0.0
+        distances = [] if self._miss(start) is None else [self._distance(start)]
+        while travelled < math.log(_WIDEST_RATIO) and self._bracket() is None:
+            following = self._step(x, direction, size)
+            if following is None:
+                return
+            if self._miss(following) is not None:
+                distances.append(self._distance(following))
+                if self.trials.get(x) is None:
+                    self._creep(following, x)
+            elif distances:
+                self._creep(x, following)
+                return
+            x, travelled = following, travelled + size
+            # A whole number is usually a size, and a long stride in size is costly.
+            size = min(2 * size, math.log(2) if self._whole else math.log(100))
+            if self._whole and direction > 0 and travelled > math.log(8) and x > 500 and _hopeless(distances):
+                return
+        if direction < 0 and self._bracket() is None and self._parameter.minimum == 0:
+            self._miss(0 if self._whole else 0.0)
+
+    def _creep(self, inside: float, outside: float) -> None:
+        for _ in range(_EDGE_STEPS):
+            middle = self._middle(inside, outside)
+            if middle is None or self._bracket() is not None:
+                return
+            if self._miss(middle) is None:
+                outside = middle
+            elif self._distance(middle) > self._distance(inside) * (1 - _FLAT):
+                return
+            else:
+                inside = middle
+
+    def _look_at_turning_point(self) -> None:
+        for _ in range(_TURNING_STEPS):
+            known, best = self._known(), self.nearest()
+            if best is None or best in (known[0], known[-1]) or self._bracket() is not None:
+                return
+            sides = known[known.index(best) - 1], known[known.index(best) + 1]
+            if min(map(self._distance, sides)) < self._distance(best) * (1 + _FLAT):
+                return
+            for middle in (self._middle(best, side) for side in sides):
+                if middle is not None:
+                    self._miss(middle)
+
+    def _middle(self, a: float, b: float) -> float | None:
+        middle = math.sqrt(a) * math.sqrt(b) if min(a, b) > 0 and not self._whole else (a + b) / 2
+        middle = math.floor(middle) if self._whole else middle
+        return None if middle in (a, b) else middle
+
+    def _close_in(self, low: float, high: float) -> float | None:
+        if self._whole:
+            while (middle := self._middle(low, high)) is not None:
+                if self._miss(middle) is None:
+                    return None
+                low, high = (middle, high) if self._above(middle) == self._above(low) else (low, middle)
+            return high if self._above(low) else low
+        from scipy.optimize import brentq
+
+        # A place with no value ends the search as a root would; the caller checks what it gets.
+        root = brentq(lambda x: self._miss(x) or 0.0, low, high, xtol=1e-300, rtol=1e-11, disp=False)
+        return float(root) if self._miss(root) is not None else None
+
+
+def _hopeless(distances: list[float]) -> bool:
+    """Whether the last steps led away from the goal, or are levelling off far short of it."""
+    if len(distances) < 4:
+        return not distances
+    a, b, c, d = distances[-4:]
+    gains = a - b, b - c, c - d
+    return max(gains) <= _FLAT * d or (gains[2] < 0.7 * gains[1] < 0.49 * gains[0] and 10 * gains[2] < d)

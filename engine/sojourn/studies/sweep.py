@@ -1,0 +1,153 @@
+"""A sweep: every method at every point of one or two axes."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any, ClassVar
+
+from sojourn.errors import ScenarioError
+from sojourn.methods import METHODS
+from sojourn.parameters import Choice, Items, Parameter, Slot, Values, numeric_slots
+from sojourn.results import Solution
+from sojourn.studies.axes import AXIS, MOST_ROWS, Axis, build_axis, too_many
+from sojourn.studies.base import Row, Study, Workplace, lanes_that_fit
+from sojourn.studies.fields import METHOD_LIST, METRIC, method_labels
+from sojourn.studies.points import Point
+
+SHOW = Choice(
+    "show",
+    "Plot",
+    default="value",
+    options=(("value", "Value"), ("error", "Relative error"), ("iterations", "Iterations"), ("time", "Time")),
+    help="What is plotted first. With 'time' the points run one at a time, so that their times are fair.",
+)
+LAYOUT = Choice(
+    "layout",
+    "Two axes as",
+    default="curves",
+    options=(("curves", "A family of curves"), ("heat_map", "A heat map")),
+    help="How a sweep over two axes is drawn first.",
+)
+
+
+class Sweep(Study):
+    """Rows are ordered by the first axis, then the second, then the method."""
+
+    kind = "sweep"
+    label = "Sweep"
+    summary = "Solves the scenario over a range of one or two parameters, with one or more methods."
+    fields: ClassVar[tuple[Parameter, ...]] = (
+        Items("axes", "Axes", item=AXIS, required=True, max_count=2, help="What varies."),
+        METHOD_LIST,
+        METRIC,
+        SHOW,
+        LAYOUT,
+    )
+    resumable = True
+
+    def validate(self) -> None:
+        self.require_methods()
+        slots = {path: slot for path, slot in self.case.slots().items() if path.startswith("model.")}
+        for entry in reversed(self.methods):
+            slots |= _option_slots(entry, METHODS[entry["kind"]].all_options())
+        self.axes: list[Axis] = []
+        for where, table in self.axis_tables():
+            axis = build_axis(table, slots, where, "second_factor" if self.axes else "factor")
+            if self.axes and axis.slots.keys() & self.axes[0].slots.keys():
+                raise ScenarioError(f"{where}.parameter", "is on the first axis already. Choose another.")
+            self.axes.append(axis)
+        if self.total > MOST_ROWS:
+            raise too_many(self.total, "study.axes")
+
+    def axis_tables(self) -> list[tuple[str, Values]]:
+        return [(f"study.axes.{number}", table) for number, table in enumerate(self.values["axes"], 1)]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*(len(axis.values) for axis in self.axes), len(self.methods))
+
+    @property
+    def total(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def labels(self) -> Sequence[str]:
+        varied = [path.removeprefix("method.") for axis in self.axes for path in axis.slots]
+        return method_labels(self.methods, varied)
+
+    def position(self, number: int) -> tuple[int, ...]:
+        """A row's index along each axis, then its method."""
+        indices = []
+        for length in reversed(self.shape):
+            number, index = divmod(number, length)
+            indices.append(index)
+        return tuple(reversed(indices))
+
+    def number(self, position: Sequence[int]) -> int:
+        number = 0
+        for length, index in zip(self.shape, position, strict=True):
+            number = number * length + index
+        return number
+
+    @cached_property
+    def _moved(self) -> list[set[str]]:
+        """For each method, the paths that concern it: an option moves only in the methods that use it."""
+        paths = {path for axis in self.axes for path in axis.slots}
+        methods = [(entry, METHODS[entry["kind"]]) for entry in self.methods]
+        used = [_option_slots(entry, method.options).keys() for entry, method in methods]
+        everyone = paths.difference(*used)
+        return [everyone | (paths & own) for own in used]
+
+    def moves(self, axis: Axis, series: int) -> bool:
+        """Whether the axis makes any difference to this method."""
+        return not self._moved[series].isdisjoint(axis.slots)
+
+    def changes(self, number: int) -> dict[str, Any]:
+        *indices, series = self.position(number)
+        return {
+            path: value
+            for axis, index in zip(self.axes, indices, strict=True)
+            for path, value in axis.changes(axis.values[index]).items()
+            if path in self._moved[series]
+        }
+
+    def row(self, number: int, solution: Solution, changes: Values | None = None) -> Row:
+        *indices, series = self.position(number)
+        parameters: dict[str, float] = {}
+        for axis, index in zip(self.axes, indices, strict=True):
+            parameters |= axis.parameters(axis.values[index])
+        return Row(number, parameters, solution, series, self.changes(number) | (changes or {}))
+
+    def point_at(self, number: int) -> Point:
+        return self.point(number % len(self.methods), self.changes(number))
+
+    def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
+        def missing(number: int) -> list[int]:
+            return [twin for twin in self._twins(number) if twin not in place.done]
+
+        def finished(number: int, solution: Solution) -> None:
+            for twin in missing(number):
+                emit(self.row(twin, solution))
+
+        points = ((number, self.point_at(number)) for number in range(self.total) if missing(number))
+        place.solve(points, self._lanes(place), finished)
+
+    def _twins(self, number: int) -> list[int]:
+        """The rows that share this row's solution; none if an earlier row is solved for it."""
+        *indices, series = self.position(number)
+        spans: list[Sequence[int]] = []
+        for axis, index in zip(self.axes, indices, strict=True):
+            spans.append([index] if self.moves(axis, series) else [] if index else range(len(axis.values)))
+        return [self.number(position) for position in product(*spans, [series])]
+
+    def _lanes(self, place: Workplace) -> int:
+        if self.values.get("show") == "time":
+            return 1
+        corners = product(*({0, length - 1} for length in self.shape[:-1]), [0])
+        points = (self.point_at(self.number(corner)) for corner in corners)
+        return lanes_that_fit(points, min(place.control.threads, self.total))
+
+
+def _option_slots(entry: Values, options: Sequence[Parameter]) -> dict[str, Slot]:
+    return {f"method.{path}": slot for path, slot in numeric_slots(options, entry).items()}

@@ -1,7 +1,7 @@
 """One model and one method: the input of a single run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from sojourn.errors import ScenarioError, suggest
 from sojourn.methods import METHODS
 from sojourn.methods.base import Method
 from sojourn.models import MODELS
-from sojourn.parameters import Slot, Values, assign, numeric_slots, parse_fields, pick_kind
+from sojourn.parameters import Integer, Slot, Values, assign, numeric_slots, parse_fields, pick_kind
 
 
 def parse_model(raw: Any) -> Values:
@@ -59,6 +59,10 @@ class Case:
     def slots(self) -> dict[str, Slot]:
         """The numbers that can be varied, by full path: `model.acceleration`, `method.tolerance`."""
         model = numeric_slots(MODELS[self.model_values["kind"]].parameters, self.model_values)
+        for path in self.model.whole_parameters():
+            declared = model[path].parameter
+            whole = Integer(declared.name, declared.label, help=declared.help)
+            model[path] = replace(model[path], parameter=whole, value=int(model[path].value))
         method = numeric_slots(METHODS[self.method_values["kind"]].all_options(), self.method_values)
         return {f"model.{path}": slot for path, slot in model.items()} | {
             f"method.{path}": slot for path, slot in method.items()

@@ -185,6 +185,7 @@ class Run:
             return Solution(status, self.method.kind, seconds=self._watch.seconds, warnings=(warning,))
         step, record = self._last
         names = [metric.name for metric in self.case.model.metrics]
+        reading = self.case.model.reading()
 
         def named(values: MetricValues | None) -> dict[str, float | None]:
             return dict(zip(names, values, strict=True)) if values else {}
@@ -205,13 +206,14 @@ class Run:
             reference=named(self.truths),
             below_range=step.below_range,
             choice=self._choice,
-            details=step.details or {},
+            details={**(step.details or {}), **({"reading": reading} if reading else {})},
             history=(*(kept for kept in self._history if kept is not record), record),
             picture=step.picture() if self._wants_picture and step.picture else None,
         )
 
     def _warnings(self, status: Status, step: Step, record: Record) -> Iterator[str]:
         yield from step.warnings
+        yield from self.case.model.cautions()
         for metric, value in zip(self.case.model.metrics, step.metrics, strict=True):
             if metric.name in step.below_range:
                 yield f"{metric.label} ({metric.name}) is below the floating-point range and is given as 0."

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from sojourn.arrays import Floats, Ints, Longs, Mask
 from sojourn.chains.chain import Chain
+from sojourn.chains.diagram import Diagram
 from sojourn.chains.model import Box, ChainModel
 from sojourn.chains.space import Space
+from sojourn.chains.transitions import State, transition_diagram
 from sojourn.control import Control
 from sojourn.errors import ScenarioError
 
@@ -137,6 +139,35 @@ class EventModel(ChainModel):
 
     def name_state(self, state: Ints) -> str:
         return ", ".join(f"{variable.name} = {x}" for variable, x in zip(self.variables, state, strict=True))
+
+    def diagram(self) -> Diagram | None:
+        variables = self.variables
+        if len(variables) > 2:
+            return None
+        return transition_diagram(
+            [variable.label for variable in variables],
+            [
+                math.inf if variable.high is None else variable.high - variable.low + 1
+                for variable in variables
+            ],
+            tuple(variable.initial for variable in variables),
+            self._moves,
+            [event.name for event in self.events],
+        )
+
+    def _moves(self, origins: list[State]) -> Iterator[tuple[State, State, float, int]]:
+        states = np.array(origins, np.int32).T
+        for number, event in enumerate(self.events):
+            firing = self.fire(event, states)
+            ends = np.array(
+                [
+                    row[firing.where].astype(np.int64) + jump
+                    for row, jump in zip(states, firing.jumps, strict=True)
+                ]
+            )
+            for origin, end, rate in zip(firing.where, ends.T.tolist(), firing.rate.tolist(), strict=True):
+                if max(map(abs, end)) < 2**31:
+                    yield origins[origin], tuple(end), rate, number
 
     def separation(self) -> float | None:
         """How many fast events there are to each change of level, in a typical state."""

@@ -1,7 +1,7 @@
 """What every model declares, and what a model with a finite chain adds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -95,6 +95,22 @@ class Model(ABC):
         """A drawing of the model, if it has one. The form asks on every edit, so it is quick."""
         return None
 
+    def as_custom(self) -> Values | None:
+        """The `[model]` table of a custom model with the same answers, if there is one."""
+        return None
+
+    def whole_parameters(self) -> Collection[str]:
+        """The paths of parameters that are declared real, and that a study must keep whole in this model."""
+        return ()
+
+    def reading(self) -> list[str]:
+        """How the files that the model names were understood. A result repeats it."""
+        return []
+
+    def cautions(self) -> list[str]:
+        """Warnings about the model itself, which go with every result."""
+        return []
+
     def require_memory(self, needed: float, subject: str, remedy: str = "Make the model smaller.") -> None:
         memory.require(needed, self.size_field, subject, remedy)
 
@@ -111,6 +127,11 @@ class ChainModel(Model):
     def slow(self) -> int | None:
         """The index of the variable that defines the levels."""
         return None
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether the variables are coordinates, along which transitions are mostly short."""
+        return True
 
     @property
     def finite(self) -> bool:

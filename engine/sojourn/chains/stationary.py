@@ -124,30 +124,34 @@ def _probable_state(chain: Chain) -> int:
     return wander(rows, targets, rates.data, chain.start, draws)
 
 
-def _absorption(chain: Chain, control: Control, check: MemoryCheck) -> Stationary:
-    """The chance of ending in each closed class.
+def renewal_chain(chain: Chain) -> Chain:
+    """A chain whose last states have probabilities in proportion to the chances of each closed class.
 
-    Each class becomes one state that leads back to the start, all at the same rate. The stationary
-    probabilities of those states are then in proportion to the chances, and no subtraction is needed.
+    Each class becomes one state that leads back to the start, all at the same rate. Nothing is subtracted.
     """
     classes = chain.closed_classes
     count = int(classes.max()) + 1
-    if count == 1:
-        return Stationary(np.ones(1))
     passing = chain.reachable() & (classes < 0)
     size = int(passing.sum())
     number = np.where(passing, np.cumsum(passing) - 1, size + classes)
     kept = passing[chain.source]
     start = int(number[chain.start])
-    renewed = plain_chain(
+    return plain_chain(
         size + count,
         np.concatenate((number[chain.source[kept]], size + np.arange(count))),
         np.concatenate((number[chain.target[kept]], np.full(count, start))),
         np.concatenate((chain.rate[kept], np.full(count, chain.rate[kept].min()))),
         start,
     )
-    solution = stationary(renewed, control, check)
-    ends = solution.probabilities[size:]
+
+
+def _absorption(chain: Chain, control: Control, check: MemoryCheck) -> Stationary:
+    """The chance of ending in each closed class."""
+    count = int(chain.closed_classes.max()) + 1
+    if count == 1:
+        return Stationary(np.ones(1))
+    solution = stationary(renewal_chain(chain), control, check)
+    ends = solution.probabilities[-count:]
     if not ends.sum() > 1e-290:
         raise MethodError(
             "The chain takes over 1e290 steps to reach a closed class, so floating point cannot tell which. "

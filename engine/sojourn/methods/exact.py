@@ -7,6 +7,8 @@ from sojourn.methods.base import MAX_SECONDS, FiniteMethod
 from sojourn.methods.direct import AFFORDABLE_STATES, solve_directly
 from sojourn.results import Step
 
+_AFFORDABLE_OFF_THE_PLANE = 50_000
+
 
 class Exact(FiniteMethod):
     kind = "exact"
@@ -21,7 +23,9 @@ class Exact(FiniteMethod):
         return "the whole chain fits in memory, and a part of it would save little"
 
     def affordable(self) -> bool:
-        return (self.model.size() or 0) <= AFFORDABLE_STATES
+        long_axes = sum((variable.high or 0) - variable.low > 3 for variable in self.model.variables)
+        planar = self.model.on_grid and long_axes <= 2 and len(self.model.variables) <= 4
+        return (self.model.size() or 0) <= (AFFORDABLE_STATES if planar else _AFFORDABLE_OFF_THE_PLANE)
 
     def iterate(self, control: Control) -> Iterator[Step]:
         yield solve_directly(self.model, control)

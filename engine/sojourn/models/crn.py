@@ -14,6 +14,7 @@ from sojourn.chains.model import Box, Metric, MetricValues, Variable, ratio
 from sojourn.errors import ScenarioError
 from sojourn.models import traffic
 from sojourn.models.traffic import OUT_OF_RANGE, Occupancy
+from sojourn.parameters import Values
 
 
 class CognitiveRadio(EventModel):
@@ -96,6 +97,29 @@ class CognitiveRadio(EventModel):
         pu_full, full, evictable, free, users = means
         evicted = ratio(self._pu_arrivals * evictable, self.values["su_arrival_rate"] * free)
         return pu_full, full, evicted, self.values["su_service_rate"] * users
+
+    def as_custom(self) -> Values:
+        channels, arrivals = "primary_channels + secondary_channels", "acceleration * pu_arrival_rate"
+        free, full = f"i + j < {channels}", f"i + j == {channels}"
+        return {
+            "kind": "custom",
+            "parameters": {parameter.name: self.values[parameter.name] for parameter in self.parameters},
+            "variables": [{"name": "i", "max": "primary_channels"}, {"name": "j", "max": channels}],
+            "events": [
+                {"name": "pu_arrives", "when": free, "rate": arrivals, "change": {"i": 1}},
+                {"name": "pu_evicts", "when": full, "rate": arrivals, "change": {"i": 1, "j": -1}},
+                {"name": "pu_leaves", "rate": "acceleration * pu_service_rate * i", "change": {"i": -1}},
+                {"name": "su_arrives", "when": free, "rate": "su_arrival_rate", "change": {"j": 1}},
+                {"name": "su_leaves", "rate": "su_service_rate * j", "change": {"j": -1}},
+            ],
+            "metrics": {
+                "pu_blocking": "prob(i == primary_channels)",
+                "su_blocking": f"prob({full})",
+                "su_forced_termination": "rate(pu_evicts) / rate(su_arrives)",
+                "su_throughput": "su_service_rate * mean(j)",
+            },
+            "slow": "i",
+        }
 
     def size(self, box: Box | None = None) -> int:
         box = box or self.full_box()

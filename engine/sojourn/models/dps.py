@@ -19,6 +19,9 @@ class DiscriminatorySharing(SharedServer):
         """φₖ = wₖ xₖ / Σ wⱼ xⱼ."""
         return np.asarray(self.weights[k] * states[k] / np.einsum("j,jn->n", self.weights, states))
 
+    def share_formula(self, k: int, classes: range) -> str:
+        return f"w{k} * x{k} / ({' + '.join(f'w{j} * x{j}' for j in classes)})"
+
     def exact_means(self) -> Sequence[float] | None:
         busy = self.arrivals > 0
         if busy.sum() > _MOST_SOLVED:

@@ -211,6 +211,43 @@ class SharedServer(FlowModel):
     def describe(self) -> list[str]:
         return [*super().describe(), f"Load {self.loads.sum():.6g}"]
 
+    @abstractmethod
+    def share_formula(self, k: int, classes: range) -> str:
+        """φₖ as a formula in w1, x1, w2, x2, ...; classes count from 1."""
+
+    def as_custom(self) -> Values:
+        classes = range(1, len(self.loads) + 1)
+        total = " + ".join(f"x{k}" for k in classes)
+        parameters: Values = {}
+        events = []
+        metrics = {
+            "mean_customers": f"mean({total})",
+            "second_moment": f"mean(({total})^2)",
+            "variance": f"mean(({total})^2) - mean({total})^2",
+            "sojourn_time": f"mean({total}) / ({' + '.join(f'lambda{k}' for k in classes)})",
+            "flow_throughput": f"({' + '.join(f'lambda{k} / mu{k}' for k in classes)}) / mean({total})",
+        }
+        for k, row in enumerate(self.values["classes"], 1):
+            parameters |= {
+                f"lambda{k}": row["arrival_rate"],
+                f"mu{k}": row["service_rate"],
+                f"w{k}": row["weight"],
+            }
+            leaving = f"mu{k} * {self.share_formula(k, classes)}"
+            events.append({"name": f"arrival_{k}", "rate": f"lambda{k}", "change": {f"x{k}": 1}})
+            events.append({"name": f"departure_{k}", "rate": leaving, "change": {f"x{k}": -1}})
+            metrics[f"mean_customers_{k}"] = f"mean(x{k})"
+            metrics[f"sojourn_time_{k}"] = f"mean(x{k}) / lambda{k}"
+            metrics[f"flow_throughput_{k}"] = f"lambda{k} / mu{k} / mean(x{k})"
+        variables = [{"name": f"x{k}"} for k in classes]
+        return {
+            "kind": "custom",
+            "parameters": parameters,
+            "variables": variables,
+            "events": events,
+            "metrics": metrics,
+        }
+
     def diagram(self) -> Diagram:
         count, load = len(self.loads), float(self.loads.sum())
         sources = [

@@ -17,6 +17,9 @@ class GeneralisedSharing(SharedServer):
         """φₖ = wₖ / Σ wⱼ, over the classes j with xⱼ > 0."""
         return np.asarray(self.weights[k] / np.einsum("j,jn->n", self.weights, states > 0))
 
+    def share_formula(self, k: int, classes: range) -> str:
+        return f"w{k} / ({' + '.join(f'w{j} * (x{j} > 0)' for j in classes)})"
+
     def exact_means(self) -> Sequence[float] | None:
         if np.count_nonzero(self.loads) > 1:
             return None

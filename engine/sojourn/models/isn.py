@@ -13,7 +13,7 @@ from sojourn.chains.model import Box, Metric, MetricValues, Variable, ratio
 from sojourn.errors import ScenarioError
 from sojourn.models import traffic
 from sojourn.models.traffic import OUT_OF_RANGE, Occupancy
-from sojourn.parameters import format_number
+from sojourn.parameters import Values, format_number
 
 
 class IntegratedServices(EventModel):
@@ -85,6 +85,27 @@ class IntegratedServices(EventModel):
     def combine(self, means: Sequence[float]) -> MetricValues:
         rt_full, full, free, flows = means
         return rt_full, full, flows, ratio(flows, self.values["nrt_arrival_rate"] * free)
+
+    def as_custom(self) -> Values:
+        completions = "max(link_capacity - i * rt_channel_rate, 0) / nrt_mean_size"
+        return {
+            "kind": "custom",
+            "parameters": {parameter.name: self.values[parameter.name] for parameter in self.parameters},
+            "variables": [{"name": "i", "max": "rt_channels"}, {"name": "j", "max": "nrt_max_flows"}],
+            "events": [
+                {"name": "rt_arrives", "rate": "acceleration * rt_arrival_rate", "change": {"i": 1}},
+                {"name": "rt_leaves", "rate": "acceleration * rt_service_rate * i", "change": {"i": -1}},
+                {"name": "nrt_arrives", "rate": "nrt_arrival_rate", "change": {"j": 1}},
+                {"name": "nrt_leaves", "rate": completions, "change": {"j": -1}},
+            ],
+            "metrics": {
+                "rt_blocking": "prob(i == rt_channels)",
+                "nrt_blocking": "prob(j == nrt_max_flows)",
+                "nrt_mean_flows": "mean(j)",
+                "nrt_mean_delay": "mean(j) / rate(nrt_arrives)",
+            },
+            "slow": "i",
+        }
 
     def typical_state(self) -> tuple[int, ...]:
         calls = self._calls.peak

@@ -1,0 +1,156 @@
+"""The declarations of the custom model."""
+
+import re
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+from sojourn.errors import ScenarioError, quote
+from sojourn.formulas import KEYWORDS, Formula, FormulaError
+from sojourn.parameters import Group, Integer, Items, Named, Parameter, Real, Text, Values
+
+AVERAGES = ("prob", "mean", "rate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Name(Text):
+    """A name that formulas can use."""
+
+    max_length: int = 100
+
+    def parse(self, raw: Any, where: str) -> str:
+        name = super().parse(raw, where).strip()
+        if not re.fullmatch(r"[^\W\d]\w*", name):
+            problem = f"{quote(name)} is not a name. Use letters, digits and _, starting with a letter."
+            raise ScenarioError(where, problem)
+        if name in KEYWORDS:
+            raise ScenarioError(where, f"'{name}' is a word of the formulas. Choose another name.")
+        return name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definitions(Named):
+    """A table that is empty when left out, and holds `example` in a new form."""
+
+    example: Values
+
+    def initial(self) -> Any:
+        return deepcopy(self.example)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Changes(Named):
+    """Increments by variable, which can also be typed on one line: `queue: -1, busy: +1`."""
+
+    def parse(self, raw: Any, where: str) -> Values:
+        if not isinstance(raw, str):
+            return super().parse(raw, where)
+        changes = {}
+        for name, start, formula in split_changes(raw, where):
+            if name in changes:
+                raise ScenarioError(where, f"'{name}' is changed twice. Keep one.")
+            try:
+                changes[name] = self.item.parse(formula, f"{where}.{name}")
+            except FormulaError as error:
+                error.position += start
+                raise
+        return changes
+
+    def format(self, value: Any) -> str:
+        return ", ".join(
+            f"{name}: {'+' if isinstance(step, int) and step > 0 else ''}{self.item.format(step)}"
+            for name, step in value.items()
+        )
+
+
+def split_changes(text: str, where: str) -> Iterator[tuple[str, int, str]]:
+    """Each variable in a line of changes, where its formula begins, and the formula."""
+    heads = list(re.finditer(r"(?:^|[,;])\s*([^\W\d]\w*)\s*:\s*", text))
+    if not heads or heads[0].start():
+        raise ScenarioError(where, f"{quote(text)} names no variable. Write it like queue: -1, busy: +1.")
+    for head, end in zip(heads, [*(head.start() for head in heads[1:]), len(text)], strict=True):
+        yield head[1], head.end(), text[head.end() : end].rstrip(",; ")
+
+
+PARAMETERS = Definitions(
+    "parameters",
+    "Parameters",
+    item=Real("value", "Value", help="A number that the formulas use by its name. A study can vary it."),
+    example={"lambda": 8.0, "mu": 1.0, "channels": 10},
+    help="Named numbers for the formulas.",
+)
+VARIABLES = Items(
+    "variables",
+    "Variables",
+    item=Group(
+        "variable",
+        "Variable",
+        fields=(
+            Name("name", "Name", required=True, help="What the formulas call it."),
+            Formula(
+                "min", "Min", blank="0", help="Its least value: a whole number, or a formula of parameters."
+            ),
+            Formula("max", "Max", blank="unbounded", help="Its greatest value. Left empty, it has none."),
+            Formula("start", "Start", blank="min", help="Only states reached from the start count."),
+        ),
+    ),
+    default=[{"name": "calls", "min": 0, "max": "channels"}],
+    required=True,
+    max_count=200,
+    help="The whole numbers that make up a state.",
+)
+EVENTS = Items(
+    "events",
+    "Events",
+    item=Group(
+        "event",
+        "Event",
+        fields=(
+            Name("name", "Name", help="What rate(...) and the diagram call it."),
+            Formula("when", "When", blank="always", help="The condition under which it can happen."),
+            Formula("rate", "Rate", required=True, help="How often it happens there, a second."),
+            Changes(
+                "change",
+                "Change",
+                item=Formula("step", "Step"),
+                help="What it adds to the variables, as in queue: -1, busy: +1. "
+                "An event that would take a variable out of its range does not happen.",
+            ),
+        ),
+    ),
+    default=[
+        {"name": "arrives", "rate": "lambda", "change": {"calls": 1}},
+        {"name": "ends", "rate": "mu * calls", "change": {"calls": -1}},
+    ],
+    required=True,
+    help="What can happen, and how fast.",
+)
+METRICS = Definitions(
+    "metrics",
+    "Metrics",
+    item=Formula(
+        "formula",
+        "Formula",
+        extra=AVERAGES,
+        help="A formula of parameters, prob(condition), mean(formula) and rate(event).",
+    ),
+    example={"blocking": "prob(calls == channels)", "mean_calls": "mean(calls)"},
+    max_count=200,
+    help="What to compute. Without any, the mean of each variable.",
+)
+SLOW = Name(
+    "slow",
+    "Slow variable",
+    blank="none",
+    help="The variable whose values are the levels of QSA, GQSA, IAD, AMCA and Accelerated.",
+)
+MAX_STATES = Integer(
+    "max_states",
+    "State limit",
+    default=5_000_000,
+    minimum=1,
+    maximum=500_000_000,
+    help="A model that reaches more states than this is refused.",
+)
+FIELDS: tuple[Parameter, ...] = (PARAMETERS, VARIABLES, EVENTS, METRICS, SLOW, MAX_STATES)

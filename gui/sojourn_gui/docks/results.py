@@ -1,0 +1,59 @@
+"""The Results panel: the current run's status in words, its warnings and its numbers."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QPalette
+from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
+
+from sojourn_gui.docks.table import TextTable
+from sojourn_gui.history import Summary
+from sojourn_gui.widgets import Label
+from sojourn_gui.workspace import Workspace
+
+_NOTHING = Summary("", "Press Run to solve the scenario. Its metrics and their errors appear here.", "muted")
+_STALE = "Stale: the form no longer holds the inputs of this run."
+
+
+class ResultsPanel(QScrollArea):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(widgetResizable=True)
+        self._workspace = workspace
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setBackgroundRole(QPalette.ColorRole.Base)
+        self.setAccessibleName("Results")
+        self.stale = Label(tone="warning", wrap=True, bold=True)
+        self.headline = Label(wrap=True)
+        self.warnings = Label(tone="warning", wrap=True)
+        self.note = Label(tone="muted", wrap=True)
+        self.table = TextTable("Metrics")
+        self.table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.table.horizontalScrollBar().rangeChanged.connect(self._fit)
+        self.setWidget(page := QWidget())
+        column = QVBoxLayout(page)
+        column.setContentsMargins(8, 5, 8, 4)
+        column.setSpacing(4)
+        for widget in (self.stale, self.headline, self.warnings, self.table, self.note):
+            column.addWidget(widget)
+        column.addStretch()
+        for label in (self.headline, self.warnings, self.note):
+            label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        for signal in (workspace.history.changed, workspace.history.progressed, workspace.document.changed):
+            signal.connect(self.refresh)
+
+    def refresh(self) -> None:
+        entry = self._workspace.history.current
+        summary = _NOTHING if entry is None else entry.summary()
+        scenario = self._workspace.document.scenario
+        stale = entry is not None and entry.stale(scenario)
+        about_to_follow = (
+            self._workspace.runner.live and scenario is not None and not self._workspace.runner.busy
+        )
+        self.stale.say(_STALE if stale and not (about_to_follow and entry and entry.live) else "")
+        self.headline.say(summary.headline, "muted" if stale else summary.tone)
+        self.warnings.say("\n".join(summary.warnings))
+        self.note.say(summary.note)
+        self.table.fill(summary.header, summary.rows)
+        self.table.setVisible(bool(summary.rows))
+        self._fit()
+
+    def _fit(self) -> None:
+        self.table.setFixedHeight(self.table.full_height())

@@ -1,0 +1,17 @@
+"""The kinds of history entry."""
+
+from sojourn.files.results_file import SavedRun
+from sojourn.scenario import Scenario
+from sojourn_gui.history import Entry
+from sojourn_gui.single_run import SingleRun
+
+_KINDS: dict[str, type[Entry]] = {SingleRun.kind: SingleRun}
+
+
+def entry_for(scenario: Scenario) -> Entry:
+    """What Run makes of a scenario."""
+    return SingleRun(scenario)
+
+
+def restore(scenario: Scenario, saved: SavedRun) -> Entry:
+    return _KINDS[saved.kind].restore(scenario, saved)

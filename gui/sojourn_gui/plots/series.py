@@ -1,0 +1,127 @@
+"""Lines, markers, error bars and bands.
+
+pyqtgraph's own curves use hairline pens, which do not scale with an image's resolution and which SVG
+viewers treat differently. These are drawn in logical pixels with ordinary pens instead.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.graphicsItems.ScatterPlotItem import Symbols
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPen, QTransform
+
+from sojourn.arrays import Floats
+
+DASHES = ("solid", "dash", "dot", "dashdot")
+MARKERS = ("o", "s", "t1", "d", "t", "p", "star")
+_PATTERNS = {"dash": [4.0, 2.5], "dot": [1.0, 2.0], "dashdot": [6.0, 2.0, 1.0, 2.0]}
+_FAR = 2e4  # pixels; a dashed line that runs further takes long to draw
+_MARKER_GAP = 70
+
+
+@dataclass(frozen=True)
+class Style:
+    """`dash` is one of DASHES, or "" for no line; `marker` one of MARKERS, "x", or "" for none.
+
+    `sparse` markers only tell curves apart, and stand at intervals rather than at every point.
+    """
+
+    colour: str
+    dash: str = "solid"
+    marker: str = ""
+    width: float = 1.8
+    size: float = 7.5
+    hollow: bool = False
+    sparse: bool = False
+
+    def pen(self) -> QPen:
+        pen = QPen(QColor(self.colour), self.width)
+        pen.setCapStyle(Qt.PenCapStyle.FlatCap)
+        pen.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
+        if self.dash in _PATTERNS:
+            pen.setDashPattern(_PATTERNS[self.dash])
+        return pen
+
+    def stamp(self, painter: QPainter, points: list[QPointF]) -> None:
+        shape = QTransform.fromScale(self.size, self.size).map(Symbols[self.marker])
+        painter.setPen(QPen(QColor(self.colour), 1.3 if self.hollow else 0.6))
+        painter.setBrush(Qt.BrushStyle.NoBrush if self.hollow else QColor(self.colour))
+        for point in points:
+            painter.drawPath(shape.translated(point))
+
+
+class Series(pg.GraphicsObject):  # type: ignore[misc]
+    """Points in view coordinates; NaN leaves a gap. `low` and `high` give error bars, or else a `band`."""
+
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        style: Style,
+        spread: tuple[Floats, Floats] | None = None,
+        band: bool = False,
+    ) -> None:
+        super().__init__()
+        self.xs, self.ys, self.look, self.spread, self._band = x, y, style, spread, band
+        self.across = False  # a level that spans the view, whatever its x
+
+    def dataBounds(self, axis: int, frac: float = 1.0, orthoRange: Any = None) -> tuple[float, float] | None:
+        values = (
+            self.xs[np.isfinite(self.ys)] if axis == 0 else np.concatenate([self.ys, *(self.spread or ())])
+        )
+        values = values[np.isfinite(values)]
+        return None if not len(values) or (self.across and axis == 0) else (values.min(), values.max())
+
+    def boundingRect(self) -> QRectF:
+        view = self.getViewBox()
+        return view.viewRect() if isinstance(view, pg.ViewBox) else QRectF()
+
+    def viewRangeChanged(self) -> None:
+        self.prepareGeometryChange()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        to = painter.transform()
+        view = self.boundingRect()
+        xs = np.array([view.left(), view.right()]) if self.across else self.xs
+        x = np.clip(to.m11() * xs + to.dx(), -_FAR, _FAR)
+        y, *spread = (np.clip(to.m22() * v + to.dy(), -_FAR, _FAR) for v in (self.ys, *(self.spread or ())))
+        painter.resetTransform()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        if spread:
+            self._paint_spread(painter, x, *spread)
+        shown = np.flatnonzero(np.isfinite(x + y))
+        if self.look.dash:
+            painter.setPen(self.look.pen())
+            for piece in np.split(shown, np.flatnonzero(np.diff(shown) > 1) + 1):
+                painter.drawPolyline(_spaced(x[piece], y[piece], 1.5))
+        if self.look.marker:
+            gap = _MARKER_GAP if self.look.sparse and len(shown) > 12 else 0
+            self.look.stamp(painter, _spaced(x[shown], y[shown], gap))
+
+    def _paint_spread(self, painter: QPainter, x: Floats, low: Floats, high: Floats) -> None:
+        known = np.isfinite(x + low + high)
+        x, low, high = x[known], low[known], high[known]
+        colour = QColor(self.look.colour)
+        if self._band:
+            colour.setAlpha(55)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(colour)
+            painter.drawPolygon(_spaced(x, low, 1.5) + _spaced(x, high, 1.5)[::-1])
+            return
+        painter.setPen(QPen(colour, 1.2))
+        for at, bottom, top in zip(x.tolist(), low.tolist(), high.tolist(), strict=True):
+            caps = [QLineF(at - 3.5, end, at + 3.5, end) for end in (bottom, top)]
+            painter.drawLines([QLineF(at, bottom, at, top), *caps])
+
+
+def _spaced(x: Floats, y: Floats, gap: float) -> list[QPointF]:
+    """The points, thinned to about one in each `gap` pixels of path. Both ends stay."""
+    if gap and len(x) > 2:
+        stretches = np.cumsum(np.hypot(np.diff(x), np.diff(y))) // gap
+        keep = np.concatenate(([True], np.diff(stretches, prepend=0) > 0))
+        keep[-1] = True
+        x, y = x[keep], y[keep]
+    return list(map(QPointF, x.tolist(), y.tolist()))

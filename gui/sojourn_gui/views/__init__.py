@@ -1,0 +1,10 @@
+"""The tabs in the middle of the window, in their order."""
+
+from sojourn_gui.views.base import View
+from sojourn_gui.views.convergence import ConvergenceView
+from sojourn_gui.views.distribution import DistributionView
+
+VIEWS: tuple[type[View], ...] = (
+    ConvergenceView,
+    DistributionView,
+)

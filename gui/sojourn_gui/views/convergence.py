@@ -1,0 +1,109 @@
+"""The Convergence view: the errors and one metric, against iteration or time."""
+
+from dataclasses import replace
+
+from sojourn.methods.base import TOLERANCE
+from sojourn.results import Record
+from sojourn_gui.plots.figure import Figure, Panel
+from sojourn_gui.plots.series import Style
+from sojourn_gui.single_run import SingleRun, best_error
+from sojourn_gui.views.base import View
+from sojourn_gui.workspace import Workspace
+
+_ERRORS = (
+    ("true_error", "True error", "solid"),
+    ("estimated_error", "Estimated error", "dash"),
+    ("change", "Change per iteration", "dot"),
+)
+_FLOOR, _CEILING = 1e-16, 1e12  # for display only
+_NO_TRACE = "-"
+
+
+class ConvergenceView(View):
+    title = "Convergence"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.against = self.add_choice("Against", {"iteration": "Iteration", "seconds": "Time"}, 8)
+        self.log_x = self.add_switch("Log scale")
+        self.controls.insertSpacing(self.controls.count() - 1, 14)
+        self.trace = self.add_choice("Trace of", {}, 20)
+
+    def draw(self, figure: Figure) -> str | None:
+        current = self.history.current
+        if not isinstance(current, SingleRun):
+            return "Press Run to watch the error of a single solution fall here, iteration by iteration."
+        runs = [
+            run
+            for run in self.history.entries
+            if isinstance(run, SingleRun) and run.records and (run.overlaid or run is current)
+        ]
+        if not runs:
+            return "Working towards the first numbers…" if current.running else "This run gave no numbers."
+        metrics = current.scenario.case.model.metrics
+        ordered = sorted(metrics, key=lambda metric: not metric.watched)
+        self.trace.offer([*((metric.name, metric.label) for metric in ordered), (_NO_TRACE, "Nothing")])
+        figure.title(current.scenario.title)
+        self._draw_errors(figure, runs, current)
+        for metric in metrics:
+            if metric.name == self.trace.currentData():
+                label = f"{metric.label} ({metric.unit})" if metric.unit else metric.label
+                self._draw_traces(figure, self._panel(figure, label, False), runs, current, metric.name)
+        return None
+
+    def _panel(self, figure: Figure, label: str, errors: bool) -> Panel:
+        by_time, log_x = self.against.currentData() == "seconds", self.log_x.isChecked()
+        return figure.panel(
+            "Time (s)" if by_time else "Iteration",
+            label,
+            log_x=log_x,
+            log_y=errors,
+            whole=(not by_time, False),
+            column=0 if errors else 1,
+            stretch=(16 if errors else 10, 10),
+        )
+
+    def _x(self, records: list[Record]) -> list[float]:
+        return [getattr(record, self.against.currentData()) for record in records]
+
+    def _style(self, figure: Figure, run: SingleRun, runs: list[SingleRun]) -> Style:
+        if len(runs) > 1:
+            return figure.style_of(run.number - 1, dash="solid", sparse=True)
+        return Style(figure.theme.colour(0), marker="o" if len(run.records) <= 30 else "")
+
+    def _draw_errors(self, figure: Figure, runs: list[SingleRun], current: SingleRun) -> None:
+        panel = self._panel(figure, "Relative error", True)
+        for run in runs:
+            x, style = self._x(run.records), self._style(figure, run, runs)
+            if len(runs) > 1:
+                checked = run.records[-1].true_error is not None
+                errors = [_shown(best_error(record)) for record in run.records]
+                name = f"{run.number}  {run.label()}" + ("" if checked else " (estimated error)")
+                panel.curve(x, errors, style if checked else replace(style, dash="dash"), name)
+            for index, (field, name, dash) in enumerate(_ERRORS):
+                errors = [_shown(getattr(record, field)) for record in run.records]
+                if len(runs) == 1:
+                    marker = style.marker and figure.style_of(index).marker
+                    panel.curve(x, errors, figure.style_of(index, dash=dash, marker=marker), name)
+                elif run is current and index and (index > 1 or run.records[-1].true_error is not None):
+                    panel.curve(x, errors, Style(style.colour, dash, width=1.2), f"{run.number}  {name}")
+        methods = [run.scenario.case.method for run in (current, *reversed(runs))]
+        tolerance = next((m.values["tolerance"] for m in methods if TOLERANCE in m.options), 0)
+        if tolerance:
+            panel.level(tolerance, Style(figure.theme.muted, "dashdot", width=1.1), "Tolerance")
+
+    def _draw_traces(
+        self, figure: Figure, panel: Panel, runs: list[SingleRun], current: SingleRun, name: str
+    ) -> None:
+        if (truth := current.truths().get(name)) is not None:
+            panel.level(truth, Style(figure.theme.text, width=0.9), "Exact value")
+        for run in runs:
+            names = [metric.name for metric in run.scenario.case.model.metrics]
+            if name in names:
+                index = names.index(name)
+                values = [record.metrics[index] for record in run.records]
+                panel.curve(self._x(run.records), values, self._style(figure, run, runs))
+
+
+def _shown(error: float | None) -> float | None:
+    return None if error is None else min(max(error, _FLOOR), _CEILING)

@@ -1,0 +1,165 @@
+"""The Distribution view: a heat map with its marginals, or a curve for one variable."""
+
+import math
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF
+
+from sojourn.arrays import Floats
+from sojourn.chains.picture import Picture
+from sojourn.results import Status
+from sojourn_gui.history import Entry
+from sojourn_gui.plots.figure import Figure, Panel
+from sojourn_gui.plots.series import Style
+from sojourn_gui.single_run import SingleRun
+from sojourn_gui.views.base import View
+from sojourn_gui.workspace import Workspace
+
+_DECADES = 16  # shown below the peak
+_MOST_CELLS = 640  # along an axis; a zoomed view is sampled again
+_MOST_POINTS = 4000
+
+
+class DistributionView(View):
+    title = "Distribution"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.scale = self.add_choice("Scale", {"log": "Logarithmic", "linear": "Linear"}, 11)
+        self.figure.hovered.connect(self._read_out)
+        self._main: Panel | None = None
+        self._watched: Panel | None = None
+
+    def shows(self, entry: Entry) -> bool:
+        return isinstance(entry, SingleRun)
+
+    def picture(self) -> Picture | None:
+        run = self.history.current
+        return run.solution.picture if isinstance(run, SingleRun) and run.solution else None
+
+    def draw(self, figure: Figure) -> str | None:
+        run, picture = self.history.current, self.picture()
+        if not isinstance(run, SingleRun) or run.solution is None:
+            return "Once a single solution has finished, this shows where its probability lies."
+        if picture is None:
+            return f"This run of {run.label()} gave no distribution."
+        self.scale.setEnabled(picture.probability)
+        unsure = "" if run.solution.status is Status.CONVERGED else ", not converged"
+        figure.title(f"{run.scenario.title or picture.quantity} ({run.label()}{unsure})")
+        log = picture.probability and self.scale.currentData() == "log"
+        main = (self._draw_line if picture.values.ndim == 1 else self._draw_map)(figure, picture, log)
+        if figure is self.figure:
+            self._main = main
+            self._read_out(None, QPointF())
+        return None
+
+    def _draw_line(self, figure: Figure, picture: Picture, log: bool) -> Panel:
+        panel = figure.panel(picture.axes[0], picture.quantity, log_y=log, whole=(True, False))
+        x, y = _thinned(picture, 0, picture.values)
+        style = Style(figure.theme.colour(0), marker="o" if len(x) <= 80 else "", size=6)
+        if picture.edge:
+            edge = Style(figure.theme.colour(1), "dash", "s", hollow=True)
+            panel.curve(x[-2:], y[-2:], Style(edge.colour, edge.dash))
+            panel.curve(x[-1:], y[-1:], edge, "Extrapolated")
+            x, y = x[:-1], y[:-1]
+        panel.curve(x, y, style, "Solved" if picture.edge else "")
+        return panel
+
+    def _draw_map(self, figure: Figure, picture: Picture, log: bool) -> Panel:
+        main = figure.panel(*picture.axes, whole=(True, True), row=1, stretch=(40, 35), grid=False)
+        main.view.setDefaultPadding(0)
+        low, high = picture.extremes
+        if log:
+            top = math.log10(high)
+            levels = min(max(math.log10(max(low, 1e-300)), top - _DECADES), top - 1), top
+        else:
+            levels = (0 if picture.probability else low), max(high, low + 1e-300 + abs(low) * 1e-9)
+        whole = _window(picture, None)
+        for cells in (whole, *([zoom] if (zoom := self._zoom(figure, main, picture)) != whole else [])):
+            values = picture.values[cells]
+            main.image(np.log10(np.maximum(values, 1e-300)) if log else values, _area(picture, cells), levels)
+        if picture.edge:
+            area = _area(picture, whole)
+            x, y = area.right() - picture.step, area.bottom() - picture.step
+            edge = Style(figure.theme.colour(1), "dash", width=2.2)
+            main.curve([area.left(), x, x], [y, y, area.top()], edge, "Extrapolated beyond this line")
+        panels = [main, figure.colour_bar(picture.quantity, levels, log, row=1, column=2)]
+        if picture.probability:
+            panels += self._draw_marginals(figure, main, picture, log)
+        self._align(panels)
+        return main
+
+    def _draw_marginals(self, figure: Figure, main: Panel, picture: Picture, log: bool) -> list[Panel]:
+        above = figure.panel("", "Marginal", log_y=log, whole=(True, False), stretch=(40, 10))
+        beside = figure.panel(
+            "Marginal", "", log_x=log, whole=(False, True), row=1, column=1, stretch=(9, 35)
+        )
+        for axis, panel in enumerate((above, beside)):
+            places, totals = _thinned(picture, axis, picture.marginals[axis])
+            if log:
+                totals = np.where(totals > totals.max() * 10.0**-_DECADES, totals, np.nan)
+            panel.curve(
+                *((totals, places) if axis else (places, totals)), Style(figure.theme.colour(0), width=1.5)
+            )
+            panel.view.linkView(axis, main.view)
+            panel.view.setMouseEnabled(False, False)
+            panel.axes[axis].setStyle(showValues=False)
+            panel.plot.hideButtons()
+        return [above, beside]
+
+    def _align(self, panels: list[Panel]) -> None:
+        """Equal margins, so that the marginals and the colour bar line up with the map."""
+        line, digit = self.fontMetrics().height(), self.fontMetrics().horizontalAdvance("0")
+        for index, panel in enumerate(panels):
+            if index != 2:
+                panel.axes[0].setHeight(2.6 * line)
+            if index in (0, 2):
+                panel.axes[1].setWidth(1.6 * line + 6 * digit)
+
+    def _zoom(self, figure: Figure, main: Panel, picture: Picture) -> tuple[slice, ...]:
+        """The cells to draw in more detail. The window's map is drawn again when they change."""
+        zoomed = self._main is not None and not all(self._main.view.autoRangeEnabled())
+        if figure is self.figure and main is not self._watched:
+            self._watched = main
+            main.view.sigRangeChangedManually.connect(self._progressed)
+        return _window(picture, self._main.view.viewRange() if self._main and zoomed else None)
+
+    def _read_out(self, panel: Panel | None, position: QPointF) -> None:
+        picture = self.picture()
+        self.readout.setText(picture.note if picture else "")
+        if picture is None or panel is None or panel is not self._main:
+            return
+        places = zip(panel.value_at(position), picture.origin, strict=False)
+        cell = tuple(round((place - origin) / picture.step) for place, origin in places)
+        if all(0 <= index < size for index, size in zip(cell, picture.values.shape, strict=True)):
+            value = picture.values[cell]
+            state = ",  ".join(
+                f"{name} = {origin + picture.step * index:,}"
+                for name, origin, index in zip(picture.axes, picture.origin, cell, strict=True)
+            )
+            self.readout.setText(f"{state}:  " + ("no such state" if np.isnan(value) else f"{value:.6g}"))
+
+
+def _thinned(picture: Picture, axis: int, values: Floats) -> tuple[Floats, Floats]:
+    kept = np.unique(np.linspace(0, len(values) - 1, _MOST_POINTS).round().astype(np.int64))
+    return (picture.origin[axis] + picture.step * kept).astype(np.float64), values[kept]
+
+
+def _window(picture: Picture, ranges: list[list[float]] | None) -> tuple[slice, ...]:
+    """A sample of the cells within `ranges`, or of all."""
+    cells = []
+    for axis, size in enumerate(picture.values.shape):
+        first, last = 0, size
+        if ranges is not None:
+            low, high = ((end - picture.origin[axis]) / picture.step for end in ranges[axis])
+            first = min(max(math.floor(low), 0), size - 1)
+            last = min(max(math.ceil(high) + 1, first + 1), size)
+        cells.append(slice(first, last, -(-(last - first) // _MOST_CELLS)))
+    return tuple(cells)
+
+
+def _area(picture: Picture, cells: tuple[slice, ...]) -> QRectF:
+    left, top = (
+        origin + picture.step * (cut.start - 0.5) for origin, cut in zip(picture.origin, cells, strict=True)
+    )
+    return QRectF(left, top, *(picture.step * (cut.stop - cut.start) for cut in cells))

@@ -202,8 +202,9 @@ def _describe_study(title: str, result: StudyResult) -> str:
     study = result.study
     lines = [_printable(line) for line in (title or study.case.model.label, study.headline(result))]
     lines.append(f"Status: {result.status.value}.")
-    if table := study.table(result):
-        lines += ["", _columns(table)]
+    for header, *rows in filter(None, (study.table(result), study.findings(result))):
+        heads = zip(*(cell.split("\n") if "\n" in header[-1] else [cell] for cell in header), strict=False)
+        lines += ["", _columns([*heads, *rows])]
     if notes := study.notes(result):
         lines += ["", *map(_printable, notes)]
     return "\n".join(lines)

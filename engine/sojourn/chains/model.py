@@ -55,6 +55,24 @@ class Box:
         return tuple(high - low + 1 for low, high in zip(self.low, self.high, strict=True))
 
 
+@dataclass(frozen=True)
+class Traffic:
+    """A class of traffic: the names of its rates among the parameters, and of its blocking metric."""
+
+    arrival_rate: str
+    service_rate: str | None
+    blocking: str
+
+
+@dataclass(frozen=True)
+class TimeScales:
+    """A hint for the load presets. The `slow` traffic has priority; `acceleration` speeds it up."""
+
+    slow: Traffic
+    fast: Traffic
+    acceleration: str = "acceleration"
+
+
 class Model(ABC):
     """A system with checked parameter `values`. Files that it names are relative to `folder`.
 
@@ -65,6 +83,7 @@ class Model(ABC):
     label: ClassVar[str]
     summary: ClassVar[str]
     parameters: ClassVar[tuple[Parameter, ...]]
+    time_scales: ClassVar[TimeScales | None] = None
 
     def __init__(self, values: Values, folder: Path) -> None:
         self.values = values

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sojourn.arrays import Ints, Mask
 from sojourn.chains.events import Event, EventModel
-from sojourn.chains.model import Box, Metric, MetricValues, Variable, ratio
+from sojourn.chains.model import Box, Metric, MetricValues, TimeScales, Traffic, Variable, ratio
 from sojourn.errors import ScenarioError
 from sojourn.models import traffic
 from sojourn.models.traffic import OUT_OF_RANGE, Occupancy
@@ -43,6 +43,10 @@ class CognitiveRadio(EventModel):
         Metric("su_throughput", "SU throughput", "1/s", "SU sessions completed a second, μ₂ E[j]."),
     )
     slow = 0
+    time_scales = TimeScales(
+        Traffic("pu_arrival_rate", "pu_service_rate", "pu_blocking"),
+        Traffic("su_arrival_rate", "su_service_rate", "su_blocking"),
+    )
 
     def validate(self) -> None:
         values = self.values

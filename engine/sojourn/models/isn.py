@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn.arrays import Floats, Ints
 from sojourn.chains.events import Event, EventModel
-from sojourn.chains.model import Box, Metric, MetricValues, Variable, ratio
+from sojourn.chains.model import Box, Metric, MetricValues, TimeScales, Traffic, Variable, ratio
 from sojourn.errors import ScenarioError
 from sojourn.models import traffic
 from sojourn.models.traffic import OUT_OF_RANGE, Occupancy
@@ -40,6 +40,10 @@ class IntegratedServices(EventModel):
         Metric("nrt_mean_delay", "NRT mean delay", "s", "The mean transfer time of an accepted flow."),
     )
     slow = 0
+    time_scales = TimeScales(
+        Traffic("rt_arrival_rate", "rt_service_rate", "rt_blocking"),
+        Traffic("nrt_arrival_rate", None, "nrt_blocking"),
+    )
 
     def validate(self) -> None:
         values = self.values

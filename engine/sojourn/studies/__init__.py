@@ -6,10 +6,15 @@ from sojourn.case import Case
 from sojourn.errors import ScenarioError
 from sojourn.parameters import parse_fields, pick_kind
 from sojourn.studies.base import Study
+from sojourn.studies.comparison import Comparison
+from sojourn.studies.preset import Preset
+from sojourn.studies.sensitivity import Sensitivity
 from sojourn.studies.sweep import Sweep
+from sojourn.studies.table import Table
 from sojourn.studies.target import Target
+from sojourn.studies.validity import EqualTime, Validity
 
-_TABLE: tuple[type[Study], ...] = (Sweep, Target)
+_TABLE: tuple[type[Study], ...] = (Sweep, Target, Sensitivity, Preset, Comparison, Validity, EqualTime, Table)
 STUDIES = {study.kind: study for study in _TABLE}
 
 

@@ -1,8 +1,7 @@
 """What every study declares, the rows that it gives, and what it ends with."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -15,11 +14,10 @@ from sojourn.errors import ScenarioError
 from sojourn.methods import METHODS
 from sojourn.parameters import Parameter, Values, format_number
 from sojourn.results import Solution, Status
+from sojourn.studies.cluster import solve_on_cluster
 from sojourn.studies.fields import find_metric, method_labels, method_values
-from sojourn.studies.local import solve_here
+from sojourn.studies.local import Finished, Job, solve_here
 from sojourn.studies.points import Point
-
-Finished = Callable[[int, Solution], None]
 
 _BYTES_PER_STATE = 1000  # generous for an elimination on a plane
 
@@ -44,13 +42,14 @@ class Workplace:
 
     control: Control
     scheduler: str = ""
-    done: Set[int] = frozenset()
+    done: frozenset[int] = frozenset()
 
-    def solve(self, points: Iterable[tuple[int, Point]], lanes: int, finished: Finished) -> None:
-        """Solve numbered points in any order; on this machine, at most `lanes` at a time."""
-        with closing(solve_here(points, min(lanes, self.control.threads), self.control)) as solutions:
-            for number, solution in solutions:
-                finished(number, solution)
+    def solve(self, jobs: Iterable[Job], count: int, lanes: int, finished: Finished) -> None:
+        """Solve about `count` numbered points in any order; on this machine, at most `lanes` at a time."""
+        if self.scheduler:
+            solve_on_cluster(jobs, self.scheduler, self.control, finished)
+        else:
+            solve_here(jobs, count, lanes, self.control, finished)
 
 
 class Study(ABC):
@@ -118,7 +117,7 @@ class Study(ABC):
     def status(self, result: "StudyResult") -> Status:
         statuses = {row.solution.status for row in result.rows}
         if result.stopped:
-            return Status.CANCELLED
+            return Status.FAILED if result.problem else Status.CANCELLED
         if not all(map(self.settled, result.rows)):
             return Status.FAILED if Status.FAILED in statuses else Status.LIMIT_REACHED
         return Status.CONVERGED if statuses == {Status.CONVERGED} else Status.APPROXIMATE
@@ -131,7 +130,8 @@ class Study(ABC):
         }
 
     def to_dict(self, result: "StudyResult") -> dict[str, Any]:
-        return {"status": result.status.value, "rows": [self.row_dict(row) for row in result.rows]}
+        rows = [self.row_dict(row) for row in result.rows]
+        return {"status": result.status.value, "reason": result.problem or None, "rows": rows}
 
     def tidy_rows(self, result: "StudyResult") -> Iterator[tuple[Row, Mapping[str, object]]]:
         """The lines of the CSV file: each a row, and what the study adds to its cells."""
@@ -141,7 +141,8 @@ class Study(ABC):
         """The outcome in a sentence or two."""
         rows, seconds = result.rows, report.format_seconds(result.seconds)
         if result.stopped:
-            text = f"Stopped after {len(rows):,} of {self.total:,} runs, which are kept."
+            text = f"Stopped after {len(rows):,} of {self.total:,} runs, which are kept. {result.problem}"
+            text = text.strip()
         else:
             text = f"{len(rows):,} run{'' if len(rows) == 1 else 's'} in {seconds}."
         failed = sum(row.solution.status is Status.FAILED for row in rows)
@@ -169,6 +170,10 @@ class Study(ABC):
             )
         return lines
 
+    def findings(self, result: "StudyResult", metric: str | None = None) -> list[list[str]]:
+        """What the rows add up to for a metric, as a table under a header."""
+        return []
+
     def notes(self, result: "StudyResult") -> list[str]:
         """What a reader of the table must also know: first of all, why rows failed."""
         failed = [row for row in result.rows if row.solution.status is Status.FAILED]
@@ -182,12 +187,16 @@ class Study(ABC):
 
 @dataclass(frozen=True)
 class StudyResult:
-    """The rows of a study, in order. If `stopped`, some are missing. `to_dict` is the public form."""
+    """The rows of a study, in order. `to_dict` is the public form.
+
+    If `stopped`, some are missing: the user stopped it, or else there is a `problem` with the cluster.
+    """
 
     study: Study
     rows: tuple[Row, ...]
     seconds: float = 0.0
     stopped: bool = False
+    problem: str = ""
 
     @property
     def status(self) -> Status:

@@ -51,6 +51,13 @@ def in_unit(amount: float | str, unit: str, where: str) -> float:
 
 LABEL = Text("label", "Label", max_length=200, blank="automatic", help="The name in legends and tables.")
 METRIC = MetricName("metric", "Metric", blank="the main one", help="The metric that is shown first.")
+ERROR_LIMIT = Real(
+    "error_limit",
+    "Error limit",
+    default=0.05,
+    positive=True,
+    help="The relative error that is still acceptable, such as 0.05 or 5%.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,47 +1,110 @@
-"""Solving points on this machine's cores."""
+"""Solving points on this machine's cores.
 
-from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import islice
+Each core has a lane. Lanes begin as threads, which start at once and suit work that is done in kernels.
+Python-level work gains nothing from threads, so once the work left would repay their start, each lane
+hands its points to a helper process.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
+from statistics import median
 
 from sojourn.control import Control
 from sojourn.errors import InterruptError, TooLargeError
+from sojourn.kernels.compiler import preparation_seconds
 from sojourn.results import Solution
-from sojourn.studies.points import Point, solve_point
+from sojourn.studies.helper import Helper
+from sojourn.studies.points import Point, one_blas_thread, solve_point
+
+Finished = Callable[[int, Solution], None]
+Job = tuple[int, Point]
+
+HELPERS_FROM = 4.0  # seconds of work left; a helper takes about one to start
+_TOO_SHORT_TO_SHARE = 0.004  # threads that solve shorter points than this only get in each other's way
 
 
-def solve_here(
-    points: Iterable[tuple[int, Point]], lanes: int, control: Control
-) -> Generator[tuple[int, Solution], None, None]:
-    """Solve numbered points, `lanes` at a time, and yield them as they finish."""
-    alone = points if lanes == 1 else (yield from _side_by_side(iter(points), lanes, control))
-    for number, point in alone:
+def solve_here(jobs: Iterable[Job], count: int, lanes: int, control: Control, finished: Finished) -> None:
+    """Solve about `count` numbered points, `lanes` at a time. `finished` is called on this thread."""
+    if min(lanes, count) > 1:
+        jobs = _Lanes(jobs, count, min(lanes, count), control).run(finished)
+    for number, point in jobs:
         control.checkpoint()
-        yield number, solve_point(point, control)
+        finished(number, solve_point(point, control))
 
 
-def _side_by_side(
-    points: Iterator[tuple[int, Point]], lanes: int, control: Control
-) -> Generator[tuple[int, Solution], None, list[tuple[int, Point]]]:
-    """Returns the points that did not fit in memory beside others."""
-    share = control.child(max(control.threads // lanes, 1))
-    running: dict[Future[Solution], tuple[int, Point]] = {}
-    postponed = []
-    with ThreadPoolExecutor(lanes, "sojourn-study") as pool:
+class _Lanes:
+    def __init__(self, jobs: Iterable[Job], count: int, lanes: int, control: Control) -> None:
+        self._jobs, self._left, self._lanes = iter(jobs), count, lanes
+        self._control = control.child(max(control.threads // lanes, 1))
+        self._lock = threading.Lock()
+        self._drained = threading.Event()
+        self._costs: deque[float] = deque(maxlen=max(15, 2 * lanes))
+        self._answers: SimpleQueue[tuple[int, Solution] | None] = SimpleQueue()
+        self._postponed: list[Job] = []
+
+    def run(self, finished: Finished) -> list[Job]:
+        """Returns the points that did not fit in memory beside others."""
+        with one_blas_thread(), ThreadPoolExecutor(self._lanes, "sojourn-study") as pool:
+            try:
+                lanes = [pool.submit(self._work, lane) for lane in range(self._lanes)]
+                for _ in lanes:
+                    while (answer := self._answers.get()) is not None:
+                        finished(*answer)
+            except BaseException:
+                self._control.cancel()
+                raise
+        for lane in lanes:
+            lane.result()
+        self._control.checkpoint()
+        return sorted(self._postponed, key=lambda job: job[0])
+
+    def _work(self, lane: int) -> None:
+        helper: Helper | None = None
         try:
-            while True:
-                for job in islice(points, 0 if control.cancelled else 2 * lanes - len(running)):
-                    running[pool.submit(solve_point, job[1], share, crowded=True)] = job
-                if not running:
-                    break
-                for future in wait(running, 0.1, FIRST_COMPLETED).done:
-                    job = running.pop(future)
-                    if isinstance(future.exception(), TooLargeError):
-                        postponed.append(job)
-                    elif not isinstance(future.exception(), InterruptError):
-                        yield job[0], future.result()
-        except BaseException:
-            control.cancel()
-            raise
-    control.checkpoint()
-    return postponed
+            while not self._drained.is_set():
+                self._control.checkpoint()
+                cost = self._usual_cost()
+                busy = self._lanes if cost > _TOO_SHORT_TO_SHARE else 1
+                if helper is None and cost * self._left / busy > HELPERS_FROM:
+                    helper = Helper(self._control.threads)
+                if helper is not None and helper.ready():
+                    self._solve_next(helper)
+                    helper = helper if helper.ready() else None
+                elif lane and 0 < cost <= _TOO_SHORT_TO_SHARE:
+                    self._drained.wait(0.05)
+                else:
+                    self._solve_next(None)
+        except InterruptError:
+            pass
+        finally:
+            if helper is not None:
+                helper.close()
+            self._answers.put(None)
+
+    def _usual_cost(self) -> float:
+        """The seconds that a point takes; 0 while there is too little to go by."""
+        with self._lock:
+            costs = list(self._costs)
+        return median(costs) if len(costs) > 2 * min(self._lanes, 7) or sum(costs) > HELPERS_FROM else 0.0
+
+    def _solve_next(self, helper: Helper | None) -> None:
+        with self._lock:
+            job = next(self._jobs, None)
+            self._left -= 1
+        if job is None:
+            self._drained.set()
+            return
+        number, point = job
+        start, control = time.perf_counter() - preparation_seconds(), self._control
+        try:
+            solution = helper.solve(point, control) if helper else solve_point(point, control, crowded=True)
+        except TooLargeError:
+            self._postponed.append(job)
+            return
+        with self._lock:
+            self._costs.append(time.perf_counter() - preparation_seconds() - start)
+        self._answers.put((number, solution))

@@ -8,6 +8,7 @@ from sojourn import report, results
 from sojourn.control import Control
 from sojourn.errors import InterruptError
 from sojourn.studies.base import Row, Study, StudyResult, Workplace
+from sojourn.studies.cluster import ClusterError
 
 
 class Progress(NamedTuple):
@@ -54,12 +55,15 @@ def run_study(
         if listener is not None:
             listener(row, Progress(len(rows), total, remaining))
 
-    stopped = False
+    stopped, problem = False, ""
     try:
         study.run(place, emit)
     except InterruptError:
         stopped = len(rows) != study.total
-    return StudyResult(study, tuple(rows[n] for n in sorted(rows)), time.perf_counter() - start, stopped)
+    except ClusterError as error:
+        stopped, problem = True, str(error)
+    ordered = tuple(rows[number] for number in sorted(rows))
+    return StudyResult(study, ordered, time.perf_counter() - start, stopped, problem)
 
 
 def row_to_data(row: Row) -> dict[str, Any]:
@@ -79,10 +83,11 @@ def row_from_data(data: Mapping[str, Any], study: Study) -> Row:
 
 
 def to_data(result: StudyResult) -> dict[str, Any]:
-    return {"rows": list(map(row_to_data, result.rows)), "seconds": result.seconds, "stopped": result.stopped}
+    rows = list(map(row_to_data, result.rows))
+    return {"rows": rows, "seconds": result.seconds, "stopped": result.stopped, "problem": result.problem}
 
 
 def from_data(data: Mapping[str, Any], study: Study) -> StudyResult:
     """The inverse of `to_data`, for the study that gave the result."""
     rows = tuple(row_from_data(row, study) for row in data["rows"])
-    return StudyResult(study, rows, float(data["seconds"]), bool(data["stopped"]))
+    return StudyResult(study, rows, float(data["seconds"]), bool(data["stopped"]), str(data["problem"]))

@@ -86,7 +86,9 @@ class Search:
     def _explore(self, start: float) -> None:
         here = self._distance(start)
         up = self._step(start, 1, _FIRST_STEP)
-        first = 1 if up is not None and self._distance(up) < here * (1 - _FLAT) else -1
+        # On level ground, such as a probability that has underflowed, assume that the function rises.
+        margin = -_FLAT if self._above(start) else _FLAT
+        first = 1 if up is not None and self._distance(up) < here * (1 + margin) else -1
         for direction in (first, -first):
             if self._bracket() is None:
                 self._walk(start, direction)

@@ -13,6 +13,7 @@ from sojourn.results import Solution
 from sojourn.studies.axes import AXIS, MOST_ROWS, Axis, build_axis, too_many
 from sojourn.studies.base import Row, Study, Workplace, lanes_that_fit
 from sojourn.studies.fields import METHOD_LIST, METRIC, method_labels
+from sojourn.studies.local import solve_here
 from sojourn.studies.points import Point
 
 SHOW = Choice(
@@ -130,8 +131,19 @@ class Sweep(Study):
             for twin in missing(number):
                 emit(self.row(twin, solution))
 
-        points = ((number, self.point_at(number)) for number in range(self.total) if missing(number))
-        place.solve(points, self._lanes(place), finished)
+        numbers = [number for number in range(self.total) if missing(number)]
+        jobs = ((number, self.point_at(number)) for number in numbers)
+        if self.timed:
+            solve_here(jobs, len(numbers), 1, place.control, finished)
+        else:
+            place.solve(jobs, len(numbers), self._lanes(place), finished)
+
+    @property
+    def timed(self) -> bool:
+        """Whether times are plotted or decide where a method ends, so that points must run one at a time."""
+        limited = any("method.max_seconds" in axis.slots for axis in self.axes)
+        paced = any("max_seconds" in entry and not entry["tolerance"] for entry in self.methods)
+        return self.values.get("show") == "time" or limited or paced
 
     def _twins(self, number: int) -> list[int]:
         """The rows that share this row's solution; none if an earlier row is solved for it."""
@@ -142,8 +154,6 @@ class Sweep(Study):
         return [self.number(position) for position in product(*spans, [series])]
 
     def _lanes(self, place: Workplace) -> int:
-        if self.values.get("show") == "time":
-            return 1
         corners = product(*({0, length - 1} for length in self.shape[:-1]), [0])
         points = (self.point_at(self.number(corner)) for corner in corners)
         return lanes_that_fit(points, min(place.control.threads, self.total))

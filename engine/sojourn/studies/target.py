@@ -151,12 +151,20 @@ class Searching(Study):
             for path, value in answer.changes.items()
             if path in {goal.path for goal in self.goals()}
         )
-        method = report.method_label(answer.solution.method)
-        caveat = {
+        return f"{found}. Found in {len(result.rows) - 1} trials.{self.caveat(answer.solution)}"
+
+    def caveat(self, solution: Solution) -> str:
+        method = report.method_label(solution.method)
+        return {
             Status.CONVERGED: "",
             Status.APPROXIMATE: f" {method} is approximate, and so is this answer.",
-        }.get(answer.solution.status, f" {method} did not converge there, so do not rely on it.")
-        return f"{found}. Found in {len(result.rows) - 1} trials.{caveat}"
+        }.get(solution.status, f" {method} did not converge there, so do not rely on it.")
+
+    def tidy_rows(self, result: StudyResult) -> Iterator[tuple[Row, Mapping[str, object]]]:
+        """The answer first, then the trials."""
+        answer = self.answer(result)
+        yield from [(answer, {"role": "answer"})] if answer else []
+        yield from ((row, {"role": "trial"}) for row in self.trials(result))
 
     def table(self, result: StudyResult) -> list[list[str]]:
         answer = self.answer(result)

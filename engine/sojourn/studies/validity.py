@@ -1,0 +1,177 @@
+"""Where along an axis each method is accurate enough: with its own options, or given equal time."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, ClassVar
+
+from sojourn import report
+from sojourn.control import Control
+from sojourn.methods import METHODS
+from sojourn.methods.base import MAX_ITERATIONS
+from sojourn.parameters import Parameter, Values
+from sojourn.studies.axes import AXIS
+from sojourn.studies.base import Row, StudyResult, Workplace, format_setting
+from sojourn.studies.fields import ERROR_LIMIT, METHOD_LIST, METRIC, method_labels, method_list
+from sojourn.studies.points import solve_point
+from sojourn.studies.sweep import Sweep
+from sojourn.studies.timing import iterations_within, solve_timed
+
+_AXIS = replace(AXIS, required=True)
+
+
+@dataclass(frozen=True)
+class Range:
+    """From `low` to `high` the error is within the limit; both are None if it is so at no point.
+
+    An end lies between two points, and is interpolated, unless it is `open`: then no point beyond it was
+    seen to miss the limit, and the range may go further.
+    """
+
+    label: str
+    low: float | None = None
+    high: float | None = None
+    low_open: bool = False
+    high_open: bool = False
+
+    def __str__(self) -> str:
+        if self.low is None or self.high is None:
+            return "nowhere in the sweep"
+        low, high = (format_setting(end, 2) for end in (self.low, self.high))
+        if self.low_open:
+            return "at every point" if self.high_open else f"up to about {high}"
+        return f"from about {low}" + ("" if self.high_open else f" to {high}")
+
+
+class Validity(Sweep):
+    kind = "validity"
+    label = "Validity ranges"
+    summary = "Plots each method's error along an axis, and finds the range in which it is within a limit."
+    fields: ClassVar[tuple[Parameter, ...]] = (_AXIS, METHOD_LIST, METRIC, ERROR_LIMIT)
+
+    def axis_tables(self) -> list[tuple[str, Values]]:
+        return [("study.axis", self.values["axis"])]
+
+    def ranges(self, result: StudyResult, metric: str | None = None) -> list[Range]:
+        """For each method, the longest run of points within the limit."""
+        axis, found = self.axes[0], []
+        for series, label in enumerate(self.labels):
+            errors = {
+                row.parameters[axis.key]: row.solution.error(metric or self.metric.name)
+                for row in result.rows
+                if row.series == series
+            }
+            curve = [(x, errors.get(x)) for x in sorted(set(axis.values))]
+            found.append(_longest_range(label, curve, self.values["error_limit"], axis.log))
+        return found
+
+    def to_dict(self, result: StudyResult) -> dict[str, Any]:
+        return {**super().to_dict(result), "validity": list(map(asdict, self.ranges(result)))}
+
+    def findings(self, result: StudyResult, metric: str | None = None) -> list[list[str]]:
+        name, limit = metric or self.metric.name, report.format_error(self.values["error_limit"])
+        lines = [["Method", f"{self.axes[0].label} with error within {limit}", "Iterations", "Errors"]]
+        for series, found in enumerate(self.ranges(result, name)):
+            solved = [row.solution for row in result.rows if row.series == series and row.solution.metrics]
+            known = [solution for solution in solved if solution.error(name) is not None]
+            counts = sorted({solution.iterations for solution in solved}) or [0]
+            span = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
+            checked = all(solution.true_errors.get(name) is not None for solution in known)
+            basis = "unknown" if not known else "checked" if checked else "estimated"
+            basis += f", at {len(known)} points only" if 0 < len(known) < len(self.axes[0].values) else ""
+            lines.append([found.label, str(found) if known else "", span, basis])
+        return lines
+
+
+def _longest_range(label: str, curve: list[tuple[float, float | None]], limit: float, log: bool) -> Range:
+    def within(index: int) -> bool:
+        error = curve[index][1]
+        return error is not None and error <= limit
+
+    def end(inside: int, outside: int) -> tuple[float, bool]:
+        x, error = curve[inside]
+        beyond, missed = curve[outside] if 0 <= outside < len(curve) else (x, None)
+        if missed is None:
+            return x, True
+        if isinstance(x, int) or not error:
+            return x, False
+        share = math.log(limit / error) / (math.log(missed) - math.log(error))
+        return x * (beyond / x) ** share if log else x + (beyond - x) * share, False
+
+    runs = [list(run) for good, run in groupby(range(len(curve)), within) if good]
+    if not runs:
+        return Range(label)
+    run = max(runs, key=len)
+    (low, low_open), (high, high_open) = end(run[0], run[0] - 1), end(run[-1], run[-1] + 1)
+    return Range(label, low, high, low_open, high_open)
+
+
+class EqualTime(Validity):
+    """At each point a pacer is timed, and each iterative method gets the iterations that fit its time."""
+
+    kind = "equal_time"
+    label = "Equal-time comparison"
+    summary = "Gives iterative methods the running time of another, and plots all errors along an axis."
+    fields: ClassVar[tuple[Parameter, ...]] = (
+        _AXIS,
+        method_list("pacers", "Timed methods", "Each sets a running time.", required=True),
+        method_list(
+            "methods",
+            "Methods given that time",
+            "Each does as many iterations as fit. One that does not iterate is run once, as it is.",
+            required=True,
+        ),
+        METRIC,
+        ERROR_LIMIT,
+    )
+
+    def validate(self) -> None:
+        self.require_methods("pacers")
+        listed, pacers = self.values["methods"], self.values["pacers"]
+        named = list(zip(listed, method_labels(listed), strict=True))
+        entries = [{**entry, "label": label} for entry, label in named if not _iterates(entry)]
+        self._pacer_of: dict[int, int] = {}
+        for pacer, pace in zip(pacers, method_labels(pacers), strict=True):
+            series = len(entries)
+            entries.append({**pacer, "label": pace})
+            for entry, label in named:
+                if _iterates(entry):
+                    self._pacer_of[len(entries)] = series
+                    entries.append({**entry, "tolerance": 0.0, "label": f"{label} in the time of {pace}"})
+        self.methods = entries
+        super().validate()
+
+    @cached_property
+    def labels(self) -> Sequence[str]:
+        return method_labels(self.methods)
+
+    @property
+    def timed(self) -> bool:
+        return True
+
+    def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
+        width = len(self.methods)
+        for first in range(0, self.total, width):
+            if place.done.issuperset(range(first, first + width)):
+                continue
+            rows: list[Row] = []
+            for number in range(first, first + width):
+                rows.append(self._solve(number, rows, place.control))
+                if number not in place.done:
+                    emit(rows[-1])
+
+    def _solve(self, number: int, earlier: list[Row], control: Control) -> Row:
+        point = self.point_at(number)
+        if len(earlier) not in self._pacer_of:
+            return self.row(number, solve_timed(point, control))
+        pacer = earlier[self._pacer_of[len(earlier)]].solution
+        if not pacer.metrics:
+            return self.row(number, replace(pacer, method=point.method["kind"]))
+        changes = {"method.max_iterations": iterations_within(pacer.seconds, point, control)}
+        return self.row(number, solve_point(point.changed(changes), control), changes)
+
+
+def _iterates(entry: Values) -> bool:
+    return any(option.name == MAX_ITERATIONS.name for option in METHODS[entry["kind"]].options)

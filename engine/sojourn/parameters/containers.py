@@ -170,6 +170,8 @@ class Named(Parameter):
         if len(table) > self.max_count:
             raise ScenarioError(where, f"has {len(table):,} entries. Give at most {self.max_count:,}.")
         for name in table:
+            if isinstance(name, str) and name != name.strip() and name.strip() in table:
+                raise ScenarioError(join(where, name), f"{quote(name.strip())} is given twice. Rename one.")
             if not isinstance(name, str) or not name.isidentifier():
                 problem = f"{quote(name)} is not a name. Use letters, digits and _, starting with a letter."
                 raise ScenarioError(join(where, name), problem)

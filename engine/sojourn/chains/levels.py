@@ -61,6 +61,9 @@ class Levels:
     def joint(self, conditional: Floats) -> Floats:
         return conditional * np.repeat(self.masses, np.diff(self.starts))
 
+    def mass(self, conditional: Floats) -> float:
+        return float(np.einsum("i,i", np.add.reduceat(conditional, self.starts[:-1]), self.masses))
+
     def means(self, conditional: Floats) -> Floats:
         return bands.level_means(self.meter.rewards, self.starts, self.masses, conditional)
 

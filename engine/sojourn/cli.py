@@ -15,8 +15,9 @@ from typing import Any
 from sojourn import report
 from sojourn.control import Control
 from sojourn.driver import Run
-from sojourn.errors import ScenarioError, suggest
+from sojourn.errors import InterruptError, ScenarioError, suggest
 from sojourn.files import tables
+from sojourn.files.chain_export import export_chain
 from sojourn.files.examples import examples
 from sojourn.files.scenario_file import parse_toml, read_tables
 from sojourn.files.study_tables import Journal, study_rows
@@ -36,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 converged or approximate, 1 ended otherwise, 2 bad input.",
     )
     parser.add_argument(
-        "scenario", nargs="?", metavar="FILE|EXAMPLE", help="a scenario file or an example's name"
+        "scenario", nargs="?", metavar="FILE|EXAMPLE", help="a scenario, a chain file or an example's name"
     )
     parser.add_argument(
         "--set",
@@ -54,6 +55,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument(
         "--scheduler", default="", metavar="ADDRESS", help="solve a sweep's points on this Dask scheduler"
+    )
+    parser.add_argument(
+        "--export",
+        type=Path,
+        metavar="OUT",
+        help="write the chain as PRISM files (OUT.tra) or MatrixMarket (OUT.mtx), and solve it only if "
+        "--json or --csv is given",
     )
     parser.add_argument("--examples", action="store_true", help="list the examples")
     return parser
@@ -110,6 +118,10 @@ def _apply(data: Values, setting: str) -> Values:
 def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     if arguments.csv:
         check_writable(arguments.csv)
+    if arguments.export:
+        exported = _export(scenario, arguments.export)
+        if not (exported and (arguments.json or arguments.csv)):
+            return 0 if exported else 1
     if scenario.study is not None:
         return _run_study(scenario.title, scenario.study, arguments)
     progress = _Progress()
@@ -125,6 +137,18 @@ def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     if arguments.csv:
         tables.write_csv(arguments.csv, [tables.solution_row(scenario.title, scenario.case, solution)])
     return 0 if solution.status.answered else 1
+
+
+def _export(scenario: Scenario, path: Path) -> bool:
+    control = Control(_Progress().show)
+    try:
+        with _cancelled_by_interrupt(control):
+            written = export_chain(scenario.case.model, path, control)
+    except InterruptError:
+        print("Stopped. Nothing was written.", file=sys.stderr)
+        return False
+    print(_printable(f"Wrote {', '.join(map(str, written))}"), file=sys.stderr)
+    return True
 
 
 def _run_study(title: str, study: Study, arguments: argparse.Namespace) -> int:
@@ -188,7 +212,7 @@ def _describe(scenario: Scenario, solution: Solution) -> str:
             solution.metrics, report.metric_rows(model.metrics, solution), strict=True
         )
     ]
-    lines = [scenario.title or model.label, solution.choice, report.headline(solution)]
+    lines = [scenario.title or model.label, *model.reading(), solution.choice, report.headline(solution)]
     lines = [_printable(line) for line in lines if line]
     lines.append(f"Status: {solution.status.value}. States: {solution.states:,}.")
     if rows:

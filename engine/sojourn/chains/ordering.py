@@ -1,15 +1,21 @@
 """The order in which states are eliminated."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn import memory
 from sojourn.arrays import Ints
 from sojourn.chains.chain import Chain
+from sojourn.chains.partitioning import metis_turns
 from sojourn.control import Control
 from sojourn.kernels.dissection import dissect, farthest_neighbours
+from sojourn.kernels.trees import elimination_blocks
 
 _LEAF = 16
+_ANY_ORDER = 300  # up to this many states, finding a better order takes longer than it saves
+_MOST_AXES = 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,42 @@ class Dissection:
 
 
 def order_states(chain: Chain, anchor: int, control: Control) -> Dissection:
-    """A nested dissection of `chain` that ends with `anchor`."""
+    """A nested dissection of `chain` that ends with `anchor`.
+
+    Cutting along coordinates costs next to nothing, and is best on a line or a plane with short jumps. There
+    its blocks' squared sizes add up to about n log n. Every other chain is partitioned as a graph.
+    """
+    if chain.size <= _ANY_ORDER:
+        return cut_by_coordinates(chain, anchor, control)
+    if len(chain.states) <= _MOST_AXES:
+        dissection = cut_by_coordinates(chain, anchor, control)
+        sizes = np.diff(dissection.starts).astype(np.float64)
+        if np.square(sizes).sum() <= chain.size * (2 * _LEAF + 2 * math.log2(chain.size)):
+            return dissection
+    return partition_graph(chain, anchor, control)
+
+
+def partition_graph(chain: Chain, anchor: int, control: Control) -> Dissection:
+    from scipy.sparse import csr_array
+
+    needed = 200.0 * (chain.size + len(chain.rate))
+    memory.require(needed, "model", f"ordering {chain.size:,} states", "Make the model smaller.")
+    kept = (chain.source != anchor) & (chain.target != anchor)
+    source, target = chain.source[kept], chain.target[kept]
+    links = csr_array((np.ones(len(source), np.bool_), (source, target)), shape=(chain.size, chain.size))
+    control.checkpoint()
+    graph = links + links.T
+    rows, neighbours = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+    turns = metis_turns(rows, neighbours, control)
+    turns -= turns > turns[anchor]
+    turns[anchor] = chain.size - 1
+    blocks, parents = elimination_blocks(rows, neighbours, turns, _LEAF)
+    control.checkpoint()
+    starts = np.concatenate(([0], np.cumsum(np.bincount(blocks))))
+    return Dissection(np.argsort(blocks, kind="stable").astype(np.int32), starts.astype(np.int32), parents)
+
+
+def cut_by_coordinates(chain: Chain, anchor: int, control: Control) -> Dissection:
     axes = _cutting_axes(chain)
     reach = farthest_neighbours(axes, chain.source, chain.target)
     control.checkpoint()

@@ -9,6 +9,7 @@ import tomli_w
 
 from sojourn.errors import ScenarioError
 from sojourn.files.results_file import is_results_file, scenario_text
+from sojourn.formats.reader import is_chain_file, main_file
 from sojourn.parameters import Values
 from sojourn.scenario import Scenario
 from sojourn.text import read_text, write_text
@@ -23,7 +24,10 @@ def load(path: str | os.PathLike[str]) -> Scenario:
 
 
 def read_tables(path: Path) -> Values:
-    """The unchecked tables of a scenario file, or of the scenario in a results file."""
+    """The unchecked tables of a scenario file, of the scenario in a results file, or for a chain file."""
+    if is_chain_file(path):
+        name = main_file(path).name
+        return {"title": name, "model": {"kind": "file", "path": name}}
     text = scenario_text(path) if is_results_file(path) else read_text(path, max_bytes=_MAX_BYTES)
     return parse_toml(text, path.name)
 

@@ -71,7 +71,7 @@ def _find_layout(sheet: Sheet, columns: Sequence[Column]) -> _Layout:
     widths = [sum(map(bool, row.cells)) for row in top]
     start = next((k for k in range(len(top)) if counts[k] >= numeric and widths[k] >= len(columns)), None)
     for index in reversed(range(len(top) - 1 if start is None else start)):
-        if not counts[index] and (places := _match_headings(top[index].cells, columns)):
+        if not counts[index] and (places := match_headings(top[index].cells, columns)):
             return _Layout(top[index], top[index + 1], places, len(top[index].cells))
     if start is None:
         line = next((row.line for row, count in zip(top, counts, strict=True) if count), None)
@@ -92,7 +92,7 @@ def _find_layout(sheet: Sheet, columns: Sequence[Column]) -> _Layout:
     return _Layout(header, top[start], places, places[-1] + 1)
 
 
-def _match_headings(cells: list[str], columns: Sequence[Column]) -> tuple[int, ...] | None:
+def match_headings(cells: list[str], columns: Sequence[Column]) -> tuple[int, ...] | None:
     """The place of each column, if the headings leave no doubt. Earlier words of a column count first."""
     headings = [set(re.findall(r"[^\W_]+", cell.lower())) for cell in cells]
     places = []
@@ -123,9 +123,14 @@ def _plain_numbers(sheet: Sheet, layout: _Layout) -> Floats | None:
         block = np.loadtxt(io.StringIO(body), delimiter=delimiter, comments=None, ndmin=2)
     except ValueError:
         return None
-    if block.shape[1] != layout.width or not np.isfinite(block).all() or _UNDERFLOW.search(body):
+    if block.shape[1] != layout.width or not np.isfinite(block).all() or may_underflow(body, block):
         return None
     return block
+
+
+def may_underflow(text: str, values: Floats) -> bool:
+    """Whether NumPy, in parsing `text`, may have turned a number such as 1e-400 into one of the zeros."""
+    return not values.all() and _UNDERFLOW.search(text) is not None
 
 
 def _cell_by_cell(

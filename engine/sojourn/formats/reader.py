@@ -1,0 +1,54 @@
+"""Reading a chain from a file of any known format, with the files beside it."""
+
+import re
+from pathlib import Path
+
+from sojourn.control import Control
+from sojourn.formats.contents import Contents
+from sojourn.formats.drn import read_drn
+from sojourn.formats.explicit import read_companions, read_tra
+from sojourn.formats.matrix_market import read_matrix_market
+from sojourn.formats.sheets import read_csv
+from sojourn.formats.source import file_error
+
+CHAIN_SUFFIXES = (".tra", ".drn", ".mtx", ".csv", ".tsv", ".txt")
+COMPANION_SUFFIXES = (".lab", ".sta", ".srew")
+PATTERNS = f"Chain files ({' '.join(f'*{suffix}' for suffix in CHAIN_SUFFIXES)})"
+
+
+def is_chain_file(path: Path) -> bool:
+    """Whether a file that is opened is a chain rather than a scenario. A .txt file could be either."""
+    return path.suffix.lower() in {*CHAIN_SUFFIXES, *COMPANION_SUFFIXES} - {".txt"}
+
+
+def main_file(path: Path) -> Path:
+    """`path`, or if it is a label, state or reward file, the chain that it belongs to."""
+    if path.suffix.lower() not in COMPANION_SUFFIXES:
+        return path
+    stems = [path.stem]
+    while path.suffix.lower() == ".srew" and re.search(r".\d$", stems[-1]):
+        stems.append(stems[-1][:-1])
+    for stem in stems:
+        for suffix in CHAIN_SUFFIXES:
+            if (chain := path.with_name(stem + suffix)).is_file():
+                return chain
+    raise file_error(path, None, f"it holds no transitions. Put '{path.stem}.tra' beside it.")
+
+
+def read_chain(path: Path, control: Control, origins: str = "auto") -> Contents:
+    """`origins` is "rows" or "columns" to overrule the sums of a matrix."""
+    suffix = path.suffix.lower()
+    if suffix == ".tra":
+        contents = read_tra(path, control)
+    elif suffix == ".drn":
+        return read_drn(path, control)
+    elif suffix == ".mtx":
+        contents = read_matrix_market(path, control, origins)
+    elif suffix in CHAIN_SUFFIXES:
+        contents = read_csv(path, control, origins)
+    else:
+        raise file_error(
+            path, None, f"its format is unknown. Use a file ending in {', '.join(CHAIN_SUFFIXES)}."
+        )
+    read_companions(path, contents, control)
+    return contents

@@ -1,0 +1,129 @@
+"""Multilevel aggregation on any finite chain, in memory proportional to its transitions.
+
+The run goes in rounds. A round lasts until its cycles move every reward a thousand times less than at its
+beginning. The distance covered in the round measures the error that it began with, and so bounds the error
+that is left. The next round groups the states afresh, which exposes what one grouping hides.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from sojourn.arrays import Floats, Longs
+from sojourn.chains.chain import Chain
+from sojourn.chains.meter import FLOOR, Meter
+from sojourn.chains.model import MetricValues
+from sojourn.chains.multilevel import Multilevel
+from sojourn.chains.picture import distribution_picture
+from sojourn.chains.stationary import renewal_chain
+from sojourn.control import Control
+from sojourn.convergence import distances
+from sojourn.errors import MethodError
+from sojourn.methods.base import FiniteMethod
+from sojourn.results import Ending, Step
+
+_BYTES_PER_STATE, _BYTES_PER_TRANSITION = 400.0, 110.0
+_GAIN = 1e-3
+_NOISE = 1e-12  # the logarithms of the iterate hold about 13 digits
+_LONGEST_ROUND = 400
+_IDLE_ROUNDS = 4
+
+
+class Iterative(FiniteMethod):
+    kind = "iterative"
+    label = "Iterative"
+    summary = "Multilevel aggregation. Needs no structure and little memory: for chains with many variables."
+
+    def recommendation(self) -> str | None:
+        return "an exact solution would not fit in memory"
+
+    def iterate(self, control: Control) -> Iterator[Step]:
+        chain = self.model.chain(control)
+        needed = _BYTES_PER_STATE * chain.size + _BYTES_PER_TRANSITION * len(chain.rate)
+        self.model.require_memory(needed, f"iterating on {chain.size:,} states")
+        control.report("Finding the closed classes")
+        limit, meter = _Limit(chain, control), Meter(self.model, chain)
+        errors: MetricValues | None = None
+        best, idle = np.inf, 0
+        while limit.advance() > 1:  # far from the answer, flows say little about which states belong together
+            yield self._step(chain, meter, limit)
+            limit.regroup()
+            if (idle := idle + 1) > 10:
+                break
+        while True:
+            start = limit.probabilities()
+            limit.regroup()
+            first = move = limit.advance()
+            for _ in range(_LONGEST_ROUND):
+                if settled := move <= max(_GAIN * first, _NOISE):
+                    break
+                step = self._step(chain, meter, limit)
+                step.errors, step.provisional = errors, True
+                yield step
+                move = limit.advance()
+            now = limit.probabilities()
+            slack = distances(meter, start, now) + (move + _NOISE) * distances(meter, now, np.zeros(1))
+            step = self._step(chain, meter, limit)
+            errors = step.errors = meter.errors(meter.means(now), slack)
+            step.provisional = not settled
+            limit.check_range()
+            best, idle = (move, 0) if move < best / 2 else (best, idle + 1)
+            if idle >= _IDLE_ROUNDS and self.values["tolerance"]:
+                step.ending = Ending.EXHAUSTED
+                step.warnings += ("The iteration has stopped improving. Raise the tolerance, or use Exact.",)
+            yield step
+
+    def _step(self, chain: Chain, meter: Meter, limit: "_Limit") -> Step:
+        probabilities = limit.probabilities()
+        means = meter.means(probabilities)
+        warning = f"The chain has {limit.classes:,} closed classes. This is the limit from its start state."
+        return Step(
+            meter.metrics(means),
+            chain.size,
+            below_range=meter.below_range(means),
+            warnings=(warning,) if limit.classes > 1 else (),
+            picture=partial(distribution_picture, self.model.variables, chain.states, probabilities),
+        )
+
+
+class _Limit:
+    """The limit from the start: an iteration for each closed class, and one for the chance of each."""
+
+    def __init__(self, chain: Chain, control: Control) -> None:
+        self._labels = labels = chain.closed_classes
+        sizes = np.bincount(labels[labels >= 0])
+        self.classes = len(sizes)
+        self._parts: list[tuple[Longs, Multilevel]] = []
+        for number in np.flatnonzero(sizes > 1):
+            control.checkpoint()
+            members = np.flatnonzero(labels == number)
+            part = chain if len(members) == chain.size else chain.select(members)
+            self._parts.append((members, Multilevel(part, control)))
+        self._chances = Multilevel(renewal_chain(chain), control) if self.classes > 1 else None
+        self._all = [part for _, part in self._parts] + ([self._chances] if self._chances else [])
+
+    def regroup(self) -> None:
+        for part in self._all:
+            part.regroup()
+
+    def advance(self) -> float:
+        """One cycle. Returns the largest relative move of a probability that is within the range."""
+        for part in self._all:
+            part.advance()
+        moves = (np.abs(part.residual[part.probabilities > 1e-8 * FLOOR]).max() for part in self._all)
+        return float(max(moves, default=0.0))
+
+    def check_range(self) -> None:
+        if any(part.falls_apart() for part in self._all):
+            raise MethodError(
+                "Parts of the chain reach each other with a probability below 1e-250, which the iteration "
+                "cannot follow. Use Exact, or solve the parts as separate models."
+            )
+
+    def probabilities(self) -> Floats:
+        ends = self._chances.probabilities[-self.classes :] if self._chances else np.ones(1)
+        probabilities = np.where(self._labels >= 0, (ends / ends.sum())[self._labels], 0.0)
+        for members, part in self._parts:
+            probabilities[members] *= part.probabilities
+        return probabilities

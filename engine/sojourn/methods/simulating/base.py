@@ -1,0 +1,69 @@
+"""What a simulator hands to the statistics."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.arrays import Floats, Longs
+from sojourn.chains.model import MetricValues
+from sojourn.chains.picture import Picture
+from sojourn.control import Control
+
+SLICES = 160  # the parts into which the run so far is cut for the statistics
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A run: `warm_up` arrivals that are discarded, then `arrivals` in `stages` of `SLICES` bins each.
+
+    Bin 0 is the warm-up. The layout depends on nothing else, so a seed repeats exactly.
+    """
+
+    warm_up: int
+    arrivals: int
+
+    @property
+    def stages(self) -> int:
+        return min(max(self.arrivals // 2_000_000, min(self.arrivals // 1000, 40), 1), 400)
+
+    @property
+    def bounds(self) -> Longs:
+        """The number of arrivals at the end of each bin."""
+        bins = self.stages * SLICES
+        return self.warm_up + np.arange(bins + 1, dtype=np.int64) * self.arrivals // bins
+
+
+class Simulator(ABC):
+    """`totals` has a row for each bin: its length in seconds, then the integral of each quantity.
+
+    `combine` makes the metrics from the quantities' means. Those in `certain` are known to be constant.
+    `states` counts the states that were stored. If `final` is set, the run cannot go on, and has those
+    means for ever.
+    """
+
+    schedule: Schedule
+    totals: Floats
+    certain: frozenset[int] = frozenset()
+    states = 0
+    final: Floats | None = None
+    # A replay reports what happened in it, so a count of 0 stands.
+    replay = False
+
+    @abstractmethod
+    def advance(self, bins: int, control: Control) -> None:
+        """Go on until the first `bins` rows of `totals` are complete."""
+
+    @abstractmethod
+    def combine(self, means: Sequence[float]) -> MetricValues: ...
+
+    @abstractmethod
+    def too_short(self, totals: Floats) -> str | None:
+        """A clause that names what a run with these column sums was too short for, if the model shows one."""
+
+    @abstractmethod
+    def picture(self) -> Picture | None: ...
+
+    def remarks(self, means: Sequence[float]) -> tuple[str, ...]:
+        return ()

@@ -1,0 +1,115 @@
+"""95% intervals by batch means, and knowing when there is none to give."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.arrays import Floats, Mask
+from sojourn.chains.model import MetricValues
+
+Combine = Callable[[Sequence[float]], MetricValues]
+
+BATCHES = 20
+_STUDENT = 2.093024054408263  # the 97.5% point with BATCHES - 1 degrees of freedom
+_FEWEST_SIGHTINGS = 20
+_MOST_CORRELATION = 0.5  # between neighbouring slices; batches are then about ten memories long
+_MOST_INFLATION = 3.3  # of the variance from slices to batches; chance exceeds it once in 30,000 runs
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """For each metric, its value and the half-width of its interval.
+
+    An `unseen` metric rests on something that never happened, and a `rare` one on too few sightings.
+    `correlated` means that the batches are not independent, so that every interval is too narrow.
+    """
+
+    means: list[float]
+    values: MetricValues
+    widths: MetricValues
+    unseen: frozenset[int]
+    rare: frozenset[int]
+    correlated: bool
+
+
+def estimate(slices: Floats, combine: Combine, certain: frozenset[int]) -> Estimate:
+    """From consecutive `slices` of a run: rows of a length of time and the integral of each quantity.
+
+    Metrics are ratios and other functions of the means, so their variance comes from the jackknife: each
+    batch is left out in turn.
+    """
+    batches = slices.reshape(BATCHES, -1, slices.shape[1]).sum(axis=1)
+    totals = batches.sum(axis=0)
+    means = (totals[1:] / totals[0]).tolist()
+    values = combine(means)
+    rests = (1 - np.eye(BATCHES)) @ batches
+    trials = [combine((rest[1:] / rest[0]).tolist()) if rest[0] else (None,) * len(values) for rest in rests]
+    widths = tuple(_half_width(column) for column in zip(*trials, strict=True))
+    residuals = slices[:, 1:] - np.outer(slices[:, 0], means)
+    sizes = np.abs(slices[:, 1:]).max(axis=0)
+    varies = np.abs(residuals).max(axis=0) > _ROUNDING * sizes
+    scarce = _sightings(slices[:, 1:]) < _FEWEST_SIGHTINGS
+    unseen, rare = set[int](), set[int]()
+    for column in set(np.flatnonzero(scarce | ~varies).tolist()) - certain:
+        for metric in _resting_on(column, scarce[column], means, values, widths, combine):
+            (rare if varies[column] else unseen).add(metric)
+    rare |= {k for k, value in enumerate(values) if value is not None and widths[k] is None}
+    correlated = _correlated(residuals / np.where(varies, sizes, 1), varies & ~scarce)
+    return Estimate(means, values, widths, frozenset(unseen - rare), frozenset(rare), correlated)
+
+
+def _half_width(trials: Sequence[float | None]) -> float | None:
+    known = [trial for trial in trials if trial is not None and math.isfinite(trial)]
+    if len(known) < BATCHES:
+        return None
+    centre = sum(known) / BATCHES
+    return _STUDENT * math.sqrt((BATCHES - 1) / BATCHES) * math.hypot(*(trial - centre for trial in known))
+
+
+def _sightings(integrals: Floats) -> Floats:
+    """In how many slices each quantity was in effect seen. A burst of events counts once."""
+    shares = np.abs(integrals) / np.maximum(np.abs(integrals).max(axis=0), 1e-300)
+    return np.asarray(shares.sum(axis=0) ** 2 / np.maximum((shares * shares).sum(axis=0), 1))
+
+
+def _resting_on(
+    column: int,
+    scarce: bool,
+    means: list[float],
+    values: MetricValues,
+    widths: MetricValues,
+    combine: Combine,
+) -> list[int]:
+    """The metrics whose interval says little, because `column` never varied or was `scarce`.
+
+    Those are the metrics that it moves, unless plenty else moves them too.
+    """
+    mean = means[column]
+    moved = combine(
+        [*means[:column], mean * (1 + 1e-3) if mean else 1e-9 * _least(means), *means[column + 1 :]]
+    )
+    found = []
+    for metric, (value, other, width) in enumerate(zip(values, moved, widths, strict=True)):
+        if value == other:
+            continue
+        alone = value is None or other is None or width is None or width <= _ROUNDING * abs(value)
+        if alone or (scarce and mean and abs((other or 0) - (value or 0)) * 1e3 > (width or 0)):
+            found.append(metric)
+    return found
+
+
+def _least(means: list[float]) -> float:
+    return min([abs(mean) for mean in means if mean], default=1.0)
+
+
+def _correlated(residuals: Floats, chosen: Mask) -> bool:
+    residuals = residuals[:, chosen]
+    squares = (residuals * residuals).sum(axis=0)
+    neighbours = (residuals[1:] * residuals[:-1]).sum(axis=0)
+    batches = residuals.reshape(BATCHES, len(residuals) // BATCHES, len(squares)).sum(axis=1)
+    between = (batches * batches).sum(axis=0) * (BATCHES / len(residuals))
+    inflated = between * (len(residuals) - BATCHES) > _MOST_INFLATION * (squares - between) * (BATCHES - 1)
+    return bool((inflated | (neighbours > _MOST_CORRELATION * squares)).any())

@@ -10,12 +10,16 @@ from sojourn.methods.base import Method
 from sojourn.methods.levelled import LevelMethod
 from sojourn.results import Record
 
+# In half-widths of a 95% interval. Chance takes a value this far from the truth once in 2,000 runs.
+BEYOND_CHANCE = 2.0
 _NOTICEABLE = 0.01
 _SLOW_ITERATIONS = 2000
 
 
 def diagnose(method: Method, record: Record, truths: MetricValues | None) -> str | None:
     """A warning about the run at `record`, or None if there is nothing to say."""
+    if method.statistical:
+        return _outside_intervals(method, record, truths)
     tolerance: float = method.values["tolerance"]
     error = record.estimated_error if record.true_error is None else record.true_error
     if error is None or error <= tolerance:
@@ -31,6 +35,17 @@ def diagnose(method: Method, record: Record, truths: MetricValues | None) -> str
     suspect = record.iteration >= _SLOW_ITERATIONS or method.values["stop"] == "change"
     if suspect and tolerance and record.change is not None and error > 100 * record.change:
         return f"{method.label}'s steps are small, but it may be {error:.2g} off; use Auto.{_cause(method)}"
+    return None
+
+
+def _outside_intervals(method: Method, record: Record, truths: MetricValues | None) -> str | None:
+    rows = zip(method.model.metrics, record.metrics, record.spreads, truths or (), strict=False)
+    for metric, value, spread, truth in rows:
+        if spread is not None and (relative_gap(truth, value) or 0) > BEYOND_CHANCE * spread + 1e-9:
+            return (
+                f"The exact {metric.label}, {truth:.4g}, is far outside its interval: the run has not seen "
+                "all that the model does. Raise arrivals, and trust the exact values."
+            )
     return None
 
 

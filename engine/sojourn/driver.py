@@ -154,7 +154,10 @@ class Run:
             moves = gaps(self._last[1].metrics, metrics)
             change = worst([moves[index] for index in watched]) or 0.0
         true_error = worst(gaps(metrics, self.truths)) if self.truths else None
-        record = Record(iteration, self._watch.seconds, metrics, change, worst(step.errors), true_error)
+        spreads = step.errors if self.method.statistical and step.errors else ()
+        record = Record(
+            iteration, self._watch.seconds, metrics, change, worst(step.errors), true_error, spreads
+        )
         self._last = step, record
         if iteration % self._stride == 0:
             self._history.append(record)

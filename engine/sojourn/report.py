@@ -64,6 +64,9 @@ def headline(solution: Solution) -> str:
     label, status = method_label(solution.method), solution.status
     if status is Status.FAILED:
         return f"{label} failed."
+    if (arrivals := solution.details.get("arrivals")) is not None:
+        early = "" if status.answered else " It ended early."
+        return f"Simulated {arrivals:,} arrivals in {format_seconds(solution.seconds)}.{early}"
     count = solution.iterations
     effort = f"{count:,} iteration{'' if count == 1 else 's'}, " if count else ""
     effort += format_seconds(solution.seconds)
@@ -85,6 +88,8 @@ def metric_rows(metrics: Sequence[Metric], solution: Solution) -> list[tuple[str
         value, error = solution.metrics[metric.name], solution.error(metric.name)
         if metric.name in solution.below_range:
             rows.append((metric.label, "< 1e-300", metric.unit, "", "below the floating-point range"))
+        elif "intervals" in solution.details:
+            rows.append(_sampled_row(metric, solution))
         elif value is None:
             rows.append((metric.label, "undefined", "", "", ""))
         else:
@@ -98,3 +103,28 @@ def metric_rows(metrics: Sequence[Metric], solution: Solution) -> list[tuple[str
             )
             rows.append((metric.label, format_value(value, error), metric.unit, format_error(error), basis))
     return rows
+
+
+def _sampled_row(metric: Metric, solution: Solution) -> tuple[str, str, str, str, str]:
+    """A simulated value keeps its interval as its error, and has the exact value beside it if known."""
+    value, spread = solution.metrics[metric.name], solution.estimated_errors.get(metric.name)
+    doubt, exact = (
+        solution.details.get("doubts", {}).get(metric.name, ""),
+        solution.reference.get(metric.name),
+    )
+    notes = [doubt or ("" if spread is None else solution.details["error_basis"])]
+    notes += [] if exact is None else [f"exact {format_value(exact, min(spread or 1e-3, 1e-3))}"]
+    basis = "; ".join(filter(None, notes))
+    if value is None:
+        return metric.label, "unknown" if doubt else "undefined", "", "", basis
+    if spread is None:
+        return metric.label, format_value(value, None), metric.unit, "unknown", basis
+    fixed = spread < 1e-11
+    error = "0" if fixed else f"±{100 * spread:.2g}%" if spread < 0.995 else f"±{spread:.0%}"
+    return (
+        metric.label,
+        f"{value:.12g}" if fixed else format_value(value, spread / 10),
+        metric.unit,
+        error,
+        basis,
+    )

@@ -51,7 +51,10 @@ class Step:
 
 
 class Record(NamedTuple):
-    """One iteration as the driver reports it. The three errors are the worst over the metrics."""
+    """One iteration as the driver reports it. The three errors are the worst over the metrics.
+
+    A statistical method also gives `spreads`: the relative half-width of each metric's interval.
+    """
 
     iteration: int
     seconds: float
@@ -59,6 +62,7 @@ class Record(NamedTuple):
     change: float | None
     estimated_error: float | None
     true_error: float | None
+    spreads: MetricValues = ()
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,11 @@ def from_data(data: Mapping[str, Any], picture: Picture | None = None) -> Soluti
         return {str(name): number(value) for name, value in dict(data[key]).items()}
 
     def record(iteration: Any, seconds: Any, metrics: Any, *errors: Any) -> Record:
-        return Record(int(iteration), float(seconds), tuple(map(number, metrics)), *map(number, errors))
+        change, estimated, true = map(number, errors[:3])
+        spreads = tuple(map(number, errors[3])) if errors[3:] else ()
+        return Record(
+            int(iteration), float(seconds), tuple(map(number, metrics)), change, estimated, true, spreads
+        )
 
     return Solution(
         Status(data["status"]),

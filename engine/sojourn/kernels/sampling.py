@@ -12,7 +12,7 @@ CALLS, CAPACITY, SEEN, BATCH = range(4)
 TIME, BLOCKED, ACCEPTED, DROPPED, FULL, CALL_TIME, LINE_TIME = range(7)
 # Why `roam` returned.
 PAUSED, NEW_TILE, NEW_STATE, ABSORBED = range(4)
-LONGEST_WAIT = 1000  # events in a row without an arrival that count as one
+LONGEST_WAIT = 100  # events in a row without an arrival that count as one
 
 
 @kernel("i8(f8[:, ::1], i8, f8[::1], i8[::1], i8[::1])")
@@ -25,10 +25,11 @@ def jump_chain(cumulative: Floats, state: int, draws: Floats, states: Longs, cho
     return state
 
 
-@kernel(inline=True)
+@kernel()
 def _settle(heap: Floats, size: int, hole: int, value: float) -> None:
     """Put `value` into a binary min-heap of `size` entries, one of which is a hole."""
-    while (child := 2 * hole + 1) < size:
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
         child += heap[at(min(child + 1, size - 1))] < heap[at(child)]
         heap[at(hole)] = heap[at(child)]
         hole = child

@@ -64,6 +64,8 @@ class Method(ABC):
     options: ClassVar[tuple[Parameter, ...]] = COMMON_OPTIONS
     # A reference needs no check, and other methods are checked against it.
     reference: ClassVar[bool] = False
+    # A statistical method's errors are confidence intervals, and no tolerance applies to them.
+    statistical: ClassVar[bool] = False
 
     def __init__(self, model: Model, values: Values) -> None:
         self.model = model

@@ -85,9 +85,7 @@ class Simulation(Method):
                 return Step((None,) * len(metrics), simulator.states, provisional=True)
             raise MethodError("No time passes in this run: every call arrives at the same instant.")
         found = estimate(slices, simulator.combine, simulator.certain)
-        short = simulator.too_short(totals)
-        if short is None and found.correlated:
-            short = "its parts are not independent, as when a variable is slow or grows without bound"
+        short = simulator.too_short(totals, found.slow)
         doubts = _doubts(found, short is not None, simulator.replay)
         values = tuple(
             None if doubt == _UNSEEN else value for value, doubt in zip(found.values, doubts, strict=True)

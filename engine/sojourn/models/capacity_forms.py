@@ -132,7 +132,7 @@ def _trace(label: str, columns: str) -> Kind:
 
 def _square(values: Values, key: str, size: int, entries: str, where: str) -> Floats:
     if len(values[key]) != size:
-        problem = f"has {len(values[key])} rows, but there are {size} {entries}. Give a row for each."
+        problem = f"has {len(values[key])} rows, but there are {size} {entries}. Match them."
         raise ScenarioError(join(where, key), problem)
     return np.array(values[key], np.float64)
 
@@ -154,7 +154,7 @@ def _check_generator(matrix: Floats, size: Floats, where: str, subject: str = ""
     for row in np.flatnonzero(np.abs(sums) > _SLACK * size)[:1]:
         raise ScenarioError(
             join(where, row + 1),
-            f"row {row + 1}{subject} sums to {sums[row]:.6g}, not 0. Make its diagonal entry minus the sum of "
+            f"row {row + 1}{subject} sums to {sums[row]:.6g}, not 0. Set its diagonal to minus the sum of "
             "the other rates.",
         )
 

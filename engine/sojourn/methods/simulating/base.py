@@ -39,7 +39,7 @@ class Simulator(ABC):
     """`totals` has a row for each bin: its length in seconds, then the integral of each quantity.
 
     `combine` makes the metrics from the quantities' means. Those in `certain` are known to be constant.
-    `states` counts the states that were stored. If `final` is set, the run cannot go on, and has those
+    `states` counts the states that were looked at. If `final` is set, the run cannot go on, and has those
     means for ever.
     """
 
@@ -59,8 +59,8 @@ class Simulator(ABC):
     def combine(self, means: Sequence[float]) -> MetricValues: ...
 
     @abstractmethod
-    def too_short(self, totals: Floats) -> str | None:
-        """A clause that names what a run with these column sums was too short for, if the model shows one."""
+    def too_short(self, totals: Floats, slow: list[int]) -> str | None:
+        """Why a run with these column sums is too short, if it is. The `slow` quantities have not settled."""
 
     @abstractmethod
     def picture(self) -> Picture | None: ...

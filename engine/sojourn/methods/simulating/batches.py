@@ -1,7 +1,7 @@
 """95% intervals by batch means, and knowing when there is none to give."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ class Estimate:
     """For each metric, its value and the half-width of its interval.
 
     An `unseen` metric rests on something that never happened, and a `rare` one on too few sightings.
-    `correlated` means that the batches are not independent, so that every interval is too narrow.
+    The `slow` quantities are correlated from batch to batch, which makes every interval too narrow.
     """
 
     means: list[float]
@@ -32,7 +32,7 @@ class Estimate:
     widths: MetricValues
     unseen: frozenset[int]
     rare: frozenset[int]
-    correlated: bool
+    slow: list[int]
 
 
 def estimate(slices: Floats, combine: Combine, certain: frozenset[int]) -> Estimate:
@@ -51,14 +51,18 @@ def estimate(slices: Floats, combine: Combine, certain: frozenset[int]) -> Estim
     residuals = slices[:, 1:] - np.outer(slices[:, 0], means)
     sizes = np.abs(slices[:, 1:]).max(axis=0)
     varies = np.abs(residuals).max(axis=0) > _ROUNDING * sizes
-    scarce = _sightings(slices[:, 1:]) < _FEWEST_SIGHTINGS
+    sightings = _sightings(slices[:, 1:])
+    scarce = sightings < _FEWEST_SIGHTINGS
     unseen, rare = set[int](), set[int]()
     for column in set(np.flatnonzero(scarce | ~varies).tolist()) - certain:
-        for metric in _resting_on(column, scarce[column], means, values, widths, combine):
-            (rare if varies[column] else unseen).add(metric)
+        doubt = 1 / math.sqrt(sightings[column]) if varies[column] else 0.0
+        (rare if varies[column] else unseen).update(
+            _resting_on(column, doubt, means, values, widths, combine)
+        )
     rare |= {k for k, value in enumerate(values) if value is not None and widths[k] is None}
-    correlated = _correlated(residuals / np.where(varies, sizes, 1), varies & ~scarce)
-    return Estimate(means, values, widths, frozenset(unseen - rare), frozenset(rare), correlated)
+    judged = np.flatnonzero(varies & ~scarce)
+    slow = judged[_correlated(residuals[:, judged] / sizes[judged])].tolist()
+    return Estimate(means, values, widths, frozenset(unseen - rare), frozenset(rare), slow)
 
 
 def _half_width(trials: Sequence[float | None]) -> float | None:
@@ -77,39 +81,31 @@ def _sightings(integrals: Floats) -> Floats:
 
 def _resting_on(
     column: int,
-    scarce: bool,
+    doubt: float,
     means: list[float],
     values: MetricValues,
     widths: MetricValues,
     combine: Combine,
-) -> list[int]:
-    """The metrics whose interval says little, because `column` never varied or was `scarce`.
-
-    Those are the metrics that it moves, unless plenty else moves them too.
-    """
-    mean = means[column]
-    moved = combine(
-        [*means[:column], mean * (1 + 1e-3) if mean else 1e-9 * _least(means), *means[column + 1 :]]
-    )
-    found = []
+) -> Iterator[int]:
+    """The metrics that owe most of their uncertainty to `column`, whose relative error is about `doubt`."""
+    nudged = means[column] * (1 + 1e-3) or 1e-9 * _least(means)
+    moved = combine([*means[:column], nudged, *means[column + 1 :]])
     for metric, (value, other, width) in enumerate(zip(values, moved, widths, strict=True)):
-        if value == other:
-            continue
-        alone = value is None or other is None or width is None or width <= _ROUNDING * abs(value)
-        if alone or (scarce and mean and abs((other or 0) - (value or 0)) * 1e3 > (width or 0)):
-            found.append(metric)
-    return found
+        if value is None or other is None or width is None:
+            if value != other:
+                yield metric
+        elif value != other and width <= max(_ROUNDING * abs(value), 4e3 * doubt * abs(other - value)):
+            yield metric
 
 
 def _least(means: list[float]) -> float:
     return min([abs(mean) for mean in means if mean], default=1.0)
 
 
-def _correlated(residuals: Floats, chosen: Mask) -> bool:
-    residuals = residuals[:, chosen]
+def _correlated(residuals: Floats) -> Mask:
     squares = (residuals * residuals).sum(axis=0)
     neighbours = (residuals[1:] * residuals[:-1]).sum(axis=0)
     batches = residuals.reshape(BATCHES, len(residuals) // BATCHES, len(squares)).sum(axis=1)
     between = (batches * batches).sum(axis=0) * (BATCHES / len(residuals))
     inflated = between * (len(residuals) - BATCHES) > _MOST_INFLATION * (squares - between) * (BATCHES - 1)
-    return bool((inflated | (neighbours > _MOST_CORRELATION * squares)).any())
+    return np.asarray(inflated | (neighbours > _MOST_CORRELATION * squares))

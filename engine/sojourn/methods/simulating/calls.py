@@ -87,6 +87,7 @@ class CallSimulator(Simulator):
         if not self._marks[BATCH]:
             self._serve(1, self._histogram.copy(), control)
         self._serve(bins, self._histogram, control)
+        self.states = int(np.count_nonzero(self._histogram))
         if self.replay and bins == len(self.totals) - 1:
             self._serve(bins + 1, self._histogram.copy(), control)
             self.totals[-2, DROPPED] += self.totals[-1, DROPPED]
@@ -116,11 +117,11 @@ class CallSimulator(Simulator):
     def remarks(self, means: Sequence[float]) -> tuple[str, ...]:
         return self._model.remarks(Tally(*means)) if means[BLOCKED - 1] or self.replay else ()
 
-    def too_short(self, totals: Floats) -> str | None:
+    def too_short(self, totals: Floats, slow: list[int]) -> str | None:
         offered = max(totals[BLOCKED] + totals[ACCEPTED], 1)
         subject, needed = max(self._needs(max(totals[BLOCKED], 1) / offered), key=lambda need: need[1])
         if needed <= totals[TIME]:
-            return None
+            return "its batches are not independent of each other" if slow else None
         return f"it covers {totals[TIME]:.3g} s, and it takes about {needed:.2g} s to average over {subject}"
 
     def _needs(self, blocking: float) -> Iterator[tuple[str, float]]:

@@ -189,7 +189,7 @@ class EventSimulator(Simulator):
             "another seed may end in another.",
         )
 
-    def too_short(self, totals: Floats) -> str | None:
+    def too_short(self, totals: Floats, slow: list[int]) -> str | None:
         states = self._sample[-1][0] if self._sample else self._states(self._offsets[:, None])
         states = np.hstack((states[:, -1000:], self._states(self._offsets[:, None])))
         for axis in np.flatnonzero(self._changes < _FEWEST_CHANGES).tolist():
@@ -199,7 +199,11 @@ class EventSimulator(Simulator):
                     if np.any((firing.rate > 0) & (firing.jumps[axis] != 0)):
                         label, count = self._model.variables[axis].label, self._changes[axis]
                         return f"'{label}' changed only {count} time{'' if count == 1 else 's'} in it"
-        return None
+        for axis in (column - self._rewards for column in slow if column >= self._rewards):
+            variable = self._model.variables[axis]
+            unstable = ", or grows without bound" if variable.high is None else ""
+            return f"'{variable.label}' moves too slowly to average out in {totals[0]:.3g} s{unstable}"
+        return "its batches are not independent of each other" if slow else None
 
     def picture(self) -> Picture | None:
         stays = np.concatenate([np.empty(0), *(part[1] for part in self._sample)])

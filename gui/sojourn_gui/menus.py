@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolBar, QToolButt
 from sojourn.files.examples import examples
 from sojourn.methods import METHODS
 from sojourn_gui import exporting
+from sojourn_gui.studies.scheduler import ask_for_scheduler
 from sojourn_gui.theme import CHOICES, icon, themes
 from sojourn_gui.widgets import Label, menu_text, sentence, tip
 
@@ -88,6 +89,7 @@ def commands(window: "Window") -> dict[str, list[Command | str]]:
             Command("stop", "&Stop", runner.stop, ("Esc", "Ctrl+."), lambda: runner.busy),
             Command("live", "&Live", lambda: window.menus.live.toggle(), ("Ctrl+L",)),
             "methods",
+            Command("cluster", "Cl&uster…", partial(ask_for_scheduler, window)),
             "-",
             Command(
                 "clear",

@@ -20,6 +20,7 @@ from sojourn_gui.forms.panel import ScenarioPanel
 from sojourn_gui.gallery import Gallery
 from sojourn_gui.history import Entry
 from sojourn_gui.menus import Menus
+from sojourn_gui.single_run import SingleRun
 from sojourn_gui.theme import icon, themes
 from sojourn_gui.views import VIEWS
 from sojourn_gui.views.base import View
@@ -155,7 +156,11 @@ class Window(QMainWindow):
 
     def run_with(self, kind: str) -> None:
         self.panel.choose_method(kind)
-        self.workspace.runner.run(queue=True)
+        scenario = self.workspace.document.scenario
+        if scenario is not None and scenario.study is not None and scenario.study.values.get("methods"):
+            self.workspace.runner.start(SingleRun(scenario), queue=True)  # the study has methods of its own
+        else:
+            self.workspace.runner.run(queue=True)
 
     def export_figure(self) -> None:
         self.view.refresh()

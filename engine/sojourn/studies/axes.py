@@ -6,14 +6,25 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from sojourn.errors import ScenarioError, quote, suggest
-from sojourn.parameters import Choice, Flag, Group, Integer, Numbers, Slot, Values, join
+from sojourn.parameters import Choice, Flag, Group, Integer, Items, Numbers, Slot, Values, join
 from sojourn.studies.fields import LABEL, Amount, ParameterName, in_unit
 
 MOST_ROWS = 100_000
 _USUAL_POINTS = 21
 _EVERY_INTEGER_UP_TO = 50
 
-AXIS = Group(
+
+@dataclass(frozen=True, kw_only=True)
+class AxisTable(Group):
+    """One axis as the file gives it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Axes(Items):
+    """A list of `AxisTable`."""
+
+
+AXIS = AxisTable(
     "axis",
     "Axis",
     fields=(
@@ -46,7 +57,7 @@ AXIS = Group(
             "Or a list",
             item=Amount("value", "Value"),
             max_count=MOST_ROWS,
-            blank="1, 2, 5",
+            blank="as in 1, 2, 5",
             help="The values themselves, instead of a range.",
         ),
         Flag(

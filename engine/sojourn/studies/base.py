@@ -89,6 +89,11 @@ class Study(ABC):
         """The number of rows, if it is known beforehand."""
         return None
 
+    @property
+    def name(self) -> str:
+        """What tells this study from others in a list."""
+        return self.label
+
     @cached_property
     def labels(self) -> Sequence[str]:
         """The name of each method."""
@@ -170,12 +175,20 @@ class Study(ABC):
             )
         return lines
 
+    def brief(self, result: "StudyResult", metric: str) -> list[list[str]]:
+        """Like `table`, for one metric and in words."""
+        return []
+
     def findings(self, result: "StudyResult", metric: str | None = None) -> list[list[str]]:
         """What the rows add up to for a metric, as a table under a header."""
         return []
 
+    def legend(self, result: "StudyResult") -> list[str]:
+        """How to read the findings."""
+        return []
+
     def notes(self, result: "StudyResult") -> list[str]:
-        """What a reader of the table must also know: first of all, why rows failed."""
+        """Warnings: first of all, why rows failed."""
         failed = [row for row in result.rows if row.solution.status is Status.FAILED]
         lines = [f"{self.name_row(row)} failed: {row.solution.reason}" for row in failed[:5]]
         return lines + ([f"{len(failed) - 5:,} more failed."] if len(failed) > 5 else [])

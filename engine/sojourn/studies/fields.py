@@ -19,9 +19,10 @@ class MetricName(Text):
 
 @dataclass(frozen=True, kw_only=True)
 class ParameterName(Text):
-    """The path of a number in the model or a method. With `several`, also a list of paths, or a pattern."""
+    """The path of a number in the model, or with `options` in a method. With `several`, also many paths."""
 
     several: bool = False
+    options: bool = True
 
     def parse(self, raw: Any, where: str) -> str:
         if self.several and isinstance(raw, list) and all(isinstance(name, str) for name in raw):
@@ -70,9 +71,14 @@ class MethodEntry(Variant):
         return parse_method({"kind": kind, **options}, where) | ({"label": label} if label else {})
 
 
-def method_list(name: str, label: str, help: str, *, required: bool = False) -> Items:
+@dataclass(frozen=True, kw_only=True)
+class MethodList(Items):
+    """A list of `MethodEntry`."""
+
+
+def method_list(name: str, label: str, help: str, *, required: bool = False) -> MethodList:
     kinds = tuple(Kind(kind, m.label, (*m.options, LABEL), m.summary) for kind, m in METHODS.items())
-    return Items(
+    return MethodList(
         name,
         label,
         item=MethodEntry("method", "Method", kinds=kinds),

@@ -11,7 +11,7 @@ from sojourn.parameters import Integer, Slot
 from sojourn.results import Solution, Status
 from sojourn.studies.axes import MOST_ROWS, find_slots
 from sojourn.studies.base import Row, Study, StudyResult, Workplace, format_setting, lanes_that_fit
-from sojourn.studies.fields import METRIC, ParameterName
+from sojourn.studies.fields import METRIC, ParameterName, find_metric
 from sojourn.studies.points import solve_point
 
 _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 0.1
@@ -53,6 +53,7 @@ class Sensitivity(Study):
             "parameters",
             "Parameters",
             several=True,
+            options=False,
             blank="all",
             help="The model's numbers to try, separated by commas. * stands for every entry of a list.",
         ),
@@ -158,7 +159,15 @@ class Sensitivity(Study):
         return []
 
     def findings(self, result: StudyResult, metric: str | None = None) -> list[list[str]]:
-        lines = [["Parameter", "Value", f"% of {metric or self.metric.name} per %", "±", "Note"]]
+        lines = [
+            [
+                "Parameter",
+                "Value",
+                f"% of {find_metric(self.case, metric or self.metric.name).label} per %",
+                "±",
+                "Note",
+            ]
+        ]
         for effect in self.effects(result, metric):
             error = "" if effect.elasticity is None else format_setting(effect.error or "unknown", 1)
             lines.append([effect.label, format_setting(effect.value), effect.digits(), error, effect.note])

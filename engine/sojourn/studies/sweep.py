@@ -6,13 +6,22 @@ from functools import cached_property
 from itertools import product
 from typing import Any, ClassVar
 
+from sojourn import report
 from sojourn.errors import ScenarioError
 from sojourn.methods import METHODS
-from sojourn.parameters import Choice, Items, Parameter, Slot, Values, numeric_slots
+from sojourn.parameters import Choice, Parameter, Slot, Values, numeric_slots
 from sojourn.results import Solution
-from sojourn.studies.axes import AXIS, MOST_ROWS, Axis, build_axis, too_many
-from sojourn.studies.base import Row, Study, Workplace, lanes_that_fit
-from sojourn.studies.fields import METHOD_LIST, METRIC, method_labels
+from sojourn.studies.axes import AXIS, MOST_ROWS, Axes, Axis, build_axis, too_many
+from sojourn.studies.base import (
+    Row,
+    Study,
+    StudyResult,
+    Workplace,
+    format_metric,
+    format_setting,
+    lanes_that_fit,
+)
+from sojourn.studies.fields import METHOD_LIST, METRIC, find_metric, method_labels
 from sojourn.studies.local import solve_here
 from sojourn.studies.points import Point
 
@@ -39,7 +48,7 @@ class Sweep(Study):
     label = "Sweep"
     summary = "Solves the scenario over a range of one or two parameters, with one or more methods."
     fields: ClassVar[tuple[Parameter, ...]] = (
-        Items("axes", "Axes", item=AXIS, required=True, max_count=2, help="What varies."),
+        Axes("axes", "Axes", item=AXIS, required=True, max_count=2, help="What varies."),
         METHOD_LIST,
         METRIC,
         SHOW,
@@ -76,6 +85,30 @@ class Sweep(Study):
     def labels(self) -> Sequence[str]:
         varied = [path.removeprefix("method.") for axis in self.axes for path in axis.slots]
         return method_labels(self.methods, varied)
+
+    @property
+    def name(self) -> str:
+        return f"{self.label}: {' × '.join(axis.symbol or axis.label[:24] for axis in self.axes)}"
+
+    def brief(self, result: StudyResult, metric: str) -> list[list[str]]:
+        subject = find_metric(self.case, metric).label
+        lines = [
+            [*(axis.label for axis in self.axes), "Method", subject, "Error", "Status", "Iterations", "Time"]
+        ]
+        for row in result.rows:
+            solution, solved = row.solution, bool(row.solution.metrics)
+            lines.append(
+                [
+                    *(format_setting(row.parameters[axis.key]) for axis in self.axes),
+                    self.labels[row.series],
+                    format_metric(solution, metric),
+                    report.format_error(solution.error(metric)) if solved else "",
+                    report.status_word(solution.status),
+                    f"{solution.iterations:,}" if solution.iterations else "",
+                    report.format_seconds(solution.seconds) if solved else "",
+                ]
+            )
+        return lines
 
     def position(self, number: int) -> tuple[int, ...]:
         """A row's index along each axis, then its method."""

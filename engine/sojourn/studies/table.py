@@ -140,10 +140,10 @@ class Table(Study):
         ]
         return cells[-len(quantities) :]
 
-    def notes(self, result: StudyResult) -> list[str]:
+    def legend(self, result: StudyResult) -> list[str]:
         notes = ["Errors are relative, and the worst over the metrics."]
         if any(entry["stop"] == "change" for entry in self.methods):
             notes[0] += " Where a method stops on a small change, its estimate is that last change."
         if any(row.solution.metrics and not self.settled(row) for row in result.rows):
             notes.append("* Ended at a limit, before meeting the tolerance.")
-        return notes + super().notes(result)
+        return notes

@@ -180,6 +180,13 @@ class Searching(Study):
             ),
         ]
 
+    def brief(self, result: StudyResult, metric: str) -> list[list[str]]:
+        answer = self.answer(result)
+        if answer is None or not answer.solution.metrics:
+            return []
+        rows = report.metric_rows(self.case.model.metrics, answer.solution)
+        return [["Metric there", "Value", "Unit", "Relative error", ""], *map(list, rows)]
+
     def notes(self, result: StudyResult) -> list[str]:
         answer = self.answer(result)
         return [] if answer is None or answer.solution.reason else list(answer.solution.warnings)
@@ -216,6 +223,10 @@ class Target(Searching):
         of_error = values["of"] == "error"
         wanted = in_unit(values["goal"], "" if of_error else self.metric.unit, "study.goal")
         self.goal = Goal(path, slot, self.metric, wanted, of_error)
+
+    @property
+    def name(self) -> str:
+        return f"{self.label}: {self.goal.slot.label[:24]}"
 
     def goals(self) -> list[Goal]:
         return [self.goal]

@@ -84,6 +84,9 @@ class Validity(Sweep):
             lines.append([found.label, str(found) if known else "", span, basis])
         return lines
 
+    def legend(self, result: StudyResult) -> list[str]:
+        return ["The ends of a range are interpolated between points. Add points to sharpen them."]
+
 
 def _longest_range(label: str, curve: list[tuple[float, float | None]], limit: float, log: bool) -> Range:
     def within(index: int) -> bool:

@@ -1,12 +1,12 @@
-"""The Scenario panel: the title, the model and the method, bound to the document."""
+"""The Scenario panel: the title, the model, the method and the study, bound to the document."""
 
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QPalette
-from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from sojourn.case import build_model, parse_model
 from sojourn.chains.model import Model
@@ -20,6 +20,8 @@ from sojourn_gui.document import Document
 from sojourn_gui.forms.base import Edit, Editor
 from sojourn_gui.forms.fields import TextEditor
 from sojourn_gui.forms.groups import VariantEditor, as_dict, with_entry
+from sojourn_gui.studies.form import StudyEditor
+from sojourn_gui.studies.starters import Setting
 from sojourn_gui.widgets import Label
 
 _MODEL = Variant(
@@ -86,11 +88,12 @@ class ScenarioPanel(QScrollArea):
         self.model: Model | None = None
         title = TextEditor(TITLE, "title")
         title.field.setPlaceholderText("Title")
-        self.method = MethodEditor()
+        self.method, self.study = MethodEditor(), StudyEditor()
         self.sections: dict[str, Editor] = {
             "title": title,
             "model": ModelEditor(_MODEL, "model"),
             "method": self.method,
+            "study": self.study,
         }
         self.facts = Label(wrap=True)
         self.facts.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -157,13 +160,30 @@ class ScenarioPanel(QScrollArea):
     def _opened(self) -> None:
         self.method.forget()
         self.method.display(self._document.tables.get("method"))
+        self.study.forget()
         self.verticalScrollBar().setValue(0)
+        self._show_study()
+
+    def _show_study(self) -> None:
+        """Scroll as much of the study into view as fits, once it is laid out."""
+
+        def scroll() -> None:
+            for _ in range(4):  # a new size travels outwards by one layout at a time
+                QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+            if self.study.kind is not None:
+                self.verticalScrollBar().setValue(self.study.y() - 8)
+
+        QTimer.singleShot(0, self, scroll)
 
     def _refresh(self) -> None:
         document, error = self._document, self._document.error
         self.model = document.scenario.case.model if document.scenario else self._build(document.tables)
+        study = self.study.kind
         for key, editor in self.sections.items():
             editor.display(document.tables.get(key))
+        self.study.situate(Setting(self.model, document.tables))
+        if self.study.kind is not study:
+            self._show_study()
         try:
             self.facts.say("\n".join(self.model.describe()) if self.model else "")
             self.method.restrict(self.model)

@@ -1,5 +1,6 @@
 """The tabs in the middle of the window, in their order."""
 
+from sojourn_gui.studies.view import StudyView
 from sojourn_gui.views.base import View
 from sojourn_gui.views.convergence import ConvergenceView
 from sojourn_gui.views.distribution import DistributionView
@@ -7,4 +8,5 @@ from sojourn_gui.views.distribution import DistributionView
 VIEWS: tuple[type[View], ...] = (
     ConvergenceView,
     DistributionView,
+    StudyView,
 )

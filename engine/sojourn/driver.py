@@ -40,16 +40,24 @@ class Run:
     """Iterating over a run solves `case`, yielding a record of each iteration; `solution` then holds the end.
 
     Bad input that shows only now, such as a model too large for memory, raises `ScenarioError`.
+    `exact` spares the check its work, if an earlier run of the same model has done it.
     """
 
     solution: Solution
 
-    def __init__(self, case: Case, control: Control | None = None, picture: bool = False) -> None:
+    def __init__(
+        self,
+        case: Case,
+        control: Control | None = None,
+        picture: bool = False,
+        exact: Mapping[str, float | None] | None = None,
+    ) -> None:
         self.case = case
         self.method = case.method
         self.truths: MetricValues | None = None
         self._control = control or Control()
         self._wants_picture = picture
+        self._exact = exact
         self._watch = Stopwatch()
         self._choice = ""
         self._history: list[Record] = []
@@ -123,7 +131,7 @@ class Run:
         self._last = first, Record(0, self._watch.seconds, first.metrics, None, worst(first.errors), None)
         known = model.closed_form()
         if len(known) < len(model.metrics) and not self.method.reference:
-            known = {**self._reference(), **known}
+            known = {**(self._exact or self._reference()), **known}
         if known:
             self.truths = tuple(known.get(metric.name) for metric in model.metrics)
         self._last = None

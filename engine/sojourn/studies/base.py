@@ -188,10 +188,21 @@ class Study(ABC):
         return []
 
     def notes(self, result: "StudyResult") -> list[str]:
-        """Warnings: first of all, why rows failed."""
+        """Warnings: why rows failed, and then one of each method's other warnings."""
+        warned: dict[int, list[Row]] = {}
+        for row in result.rows:
+            if row.solution.warnings and not row.solution.reason:
+                warned.setdefault(row.series, []).append(row)
+        lines = self.failures(result)
+        for first, *others in warned.values():
+            more = f" It has warnings at {len(others):,} more of the points." if others else ""
+            lines.append(f"{self.name_row(first)}: {first.solution.warnings[0]}{more}")
+        return lines
+
+    def failures(self, result: "StudyResult") -> list[str]:
         failed = [row for row in result.rows if row.solution.status is Status.FAILED]
-        lines = [f"{self.name_row(row)} failed: {row.solution.reason}" for row in failed[:5]]
-        return lines + ([f"{len(failed) - 5:,} more failed."] if len(failed) > 5 else [])
+        lines = [f"{self.name_row(row)} failed: {row.solution.reason}" for row in failed[:3]]
+        return lines + ([f"{len(failed) - 3:,} more failed."] if len(failed) > 3 else [])
 
     def name_row(self, row: Row) -> str:
         where = ", ".join(f"{key} = {format_setting(value)}" for key, value in row.parameters.items())

@@ -13,7 +13,7 @@ from sojourn.control import Control
 from sojourn.errors import ScenarioError, quote
 from sojourn.parameters import Values
 from sojourn.studies.local import Finished, Job
-from sojourn.studies.points import Point, solve_point
+from sojourn.studies.points import Point, Solver
 
 CONNECT_SECONDS = 10.0
 _AHEAD = 4  # points in hand for each worker thread: enough to hide the latency
@@ -25,7 +25,7 @@ class ClusterError(Exception):
 
 def solve_remote(model: Values, method: Values, folder: str) -> dict[str, Any]:
     """What a worker runs."""
-    return results.to_data(solve_point(Point(model, method, Path(folder)), Control(threads=1)))
+    return results.to_data(Solver(Control(threads=1)).solve(Point(model, method, Path(folder))))
 
 
 def solve_on_cluster(jobs: Iterable[Job], address: str, control: Control, finished: Finished) -> None:

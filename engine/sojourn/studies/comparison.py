@@ -9,6 +9,7 @@ from sojourn.chains.meter import relative_gap
 from sojourn.results import Solution, Status
 from sojourn.studies.base import Row, Study, StudyResult, Workplace
 from sojourn.studies.fields import ERROR_LIMIT, METRIC, method_list
+from sojourn.studies.points import Solver
 from sojourn.studies.timing import solve_timed
 
 
@@ -53,9 +54,10 @@ class Comparison(Study):
         return len(self.methods)
 
     def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
+        solver = Solver(place.control)
         for series, label in enumerate(self.labels):
             place.control.report(f"Running {label}")
-            emit(Row(series, {}, solve_timed(self.point(series), place.control, history=True), series))
+            emit(Row(series, {}, solve_timed(self.point(series), solver, history=True), series))
 
     def row_dict(self, row: Row) -> dict[str, Any]:
         name = self.metric.name

@@ -14,7 +14,7 @@ from typing import cast
 from sojourn.control import Control
 from sojourn.errors import TooLargeError
 from sojourn.results import Solution, failure
-from sojourn.studies.points import Point, one_blas_thread, solve_point
+from sojourn.studies.points import Point, Solver, one_blas_thread
 
 _starting = threading.Lock()
 
@@ -47,7 +47,7 @@ class Helper:
         return self._ready
 
     def solve(self, point: Point, control: Control) -> Solution:
-        """Like `solve_point` among others. If the process dies, the point has failed."""
+        """Like a crowded `Solver`. If the process dies, the point has failed."""
         try:
             self._line.send(point)
             while not self._line.poll(0.05):
@@ -76,13 +76,14 @@ def _serve(line: Connection, threads: int) -> None:
     threading.Thread(target=_follow_parent, daemon=True).start()
     import numba  # noqa: F401  (loaded before the first point is waiting for it)
 
+    solver = Solver(Control(threads=threads), crowded=True)
     with one_blas_thread():
         try:
             line.send(True)
             while True:
                 point = line.recv()
                 try:
-                    line.send(solve_point(point, Control(threads=threads), crowded=True))
+                    line.send(solver.solve(point))
                 except TooLargeError as error:
                     line.send(error)
         except (EOFError, OSError):

@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from queue import SimpleQueue
 from statistics import median
 
@@ -18,7 +19,7 @@ from sojourn.errors import InterruptError, TooLargeError
 from sojourn.kernels.compiler import preparation_seconds
 from sojourn.results import Solution
 from sojourn.studies.helper import Helper
-from sojourn.studies.points import Point, one_blas_thread, solve_point
+from sojourn.studies.points import Point, Solver, one_blas_thread
 
 Finished = Callable[[int, Solution], None]
 Job = tuple[int, Point]
@@ -31,9 +32,9 @@ def solve_here(jobs: Iterable[Job], count: int, lanes: int, control: Control, fi
     """Solve about `count` numbered points, `lanes` at a time. `finished` is called on this thread."""
     if min(lanes, count) > 1:
         jobs = _Lanes(jobs, count, min(lanes, count), control).run(finished)
+    solver = Solver(control)
     for number, point in jobs:
-        control.checkpoint()
-        finished(number, solve_point(point, control))
+        finished(number, solver.solve(point))
 
 
 class _Lanes:
@@ -63,6 +64,7 @@ class _Lanes:
         return sorted(self._postponed, key=lambda job: job[0])
 
     def _work(self, lane: int) -> None:
+        solver = Solver(self._control, crowded=True)
         helper: Helper | None = None
         try:
             while not self._drained.is_set():
@@ -72,12 +74,12 @@ class _Lanes:
                 if helper is None and cost * self._left / busy > HELPERS_FROM:
                     helper = Helper(self._control.threads)
                 if helper is not None and helper.ready():
-                    self._solve_next(helper)
+                    self._solve_next(partial(helper.solve, control=self._control))
                     helper = helper if helper.ready() else None
                 elif lane and 0 < cost <= _TOO_SHORT_TO_SHARE:
                     self._drained.wait(0.05)
                 else:
-                    self._solve_next(None)
+                    self._solve_next(solver.solve)
         except InterruptError:
             pass
         finally:
@@ -91,7 +93,7 @@ class _Lanes:
             costs = list(self._costs)
         return median(costs) if len(costs) > 2 * min(self._lanes, 7) or sum(costs) > HELPERS_FROM else 0.0
 
-    def _solve_next(self, helper: Helper | None) -> None:
+    def _solve_next(self, solve: Callable[[Point], Solution]) -> None:
         with self._lock:
             job = next(self._jobs, None)
             self._left -= 1
@@ -99,9 +101,9 @@ class _Lanes:
             self._drained.set()
             return
         number, point = job
-        start, control = time.perf_counter() - preparation_seconds(), self._control
+        start = time.perf_counter() - preparation_seconds()
         try:
-            solution = helper.solve(point, control) if helper else solve_point(point, control, crowded=True)
+            solution = solve(point)
         except TooLargeError:
             self._postponed.append(job)
             return

@@ -45,21 +45,33 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return cast(AbstractContextManager[object], threadpool_limits(1, "blas"))
 
 
-def solve_point(point: Point, control: Control, *, history: bool = False, crowded: bool = False) -> Solution:
-    """The solution, or a failed one with the reason. A stop raises `InterruptError`.
+class Solver:
+    """Solves points one after another. Neighbours with the same model share the exact solution's check.
 
-    If other points are `crowded` into the same memory, `TooLargeError` is raised too: it may fit alone.
+    If other points are `crowded` into the same memory, `TooLargeError` is raised: the point may fit alone.
     """
-    try:
-        solution = Run(point.case(), control.child()).finish()
-    except InterruptError:
-        raise
-    except ScenarioError as error:
-        if crowded and isinstance(error, TooLargeError):
+
+    def __init__(self, control: Control, crowded: bool = False) -> None:
+        self.control, self._crowded = control, crowded
+        self._checked: tuple[Values, Mapping[str, float | None]] = {}, {}
+
+    def solve(self, point: Point, history: bool = False) -> Solution:
+        """The solution, or a failed one with the reason. A stop raises `InterruptError`."""
+        self.control.checkpoint()
+        model, exact = self._checked
+        try:
+            run = Run(point.case(), self.control.child(), exact=exact if model == point.model else None)
+            solution = run.finish()
+        except InterruptError:
             raise
-        return failure(point.method["kind"], str(error))
-    except Exception as error:  # one point must not cost the others
-        return failure(point.method["kind"], f"The method broke down: {error!r}. Try another method.")
-    if solution.status is Status.CANCELLED:
-        raise InterruptError
-    return solution if history else replace(solution, history=())
+        except ScenarioError as error:
+            if self._crowded and isinstance(error, TooLargeError):
+                raise
+            return failure(point.method["kind"], str(error))
+        except Exception as error:  # one point must not cost the others
+            return failure(point.method["kind"], f"The method broke down: {error!r}. Try another method.")
+        if solution.status is Status.CANCELLED:
+            raise InterruptError
+        if solution.reference and None not in solution.reference.values():
+            self._checked = point.model, solution.reference
+        return solution if history else replace(solution, history=())

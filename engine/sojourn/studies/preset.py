@@ -13,7 +13,7 @@ from sojourn.parameters import Choice, Real, Values
 from sojourn.results import Solution
 from sojourn.studies.base import Row, StudyResult, Workplace
 from sojourn.studies.fields import find_metric
-from sojourn.studies.points import Point, solve_point
+from sojourn.studies.points import Point, Solver
 from sojourn.studies.target import Goal, Searching, seek
 
 _BLOCKING = {"L": 1e-3, "H": 5e-2}
@@ -135,7 +135,7 @@ class Preset(Searching):
         except UnreachedError as error:
             emit(Row(next(numbers), {}, error.failure))
             return
-        emit(Row(next(numbers), short_names(found), solve_point(self.point(0, found), control), 0, found))
+        emit(Row(next(numbers), short_names(found), Solver(control).solve(self.point(0, found)), 0, found))
 
     def caveat(self, solution: Solution) -> str:
         """The values are found exactly, whatever the scenario's method then makes of them."""

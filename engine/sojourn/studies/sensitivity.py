@@ -12,7 +12,7 @@ from sojourn.results import Solution, Status
 from sojourn.studies.axes import MOST_ROWS, find_slots
 from sojourn.studies.base import Row, Study, StudyResult, Workplace, format_setting, lanes_that_fit
 from sojourn.studies.fields import METRIC, ParameterName, find_metric
-from sojourn.studies.points import solve_point
+from sojourn.studies.points import Solver
 
 _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 0.1
 
@@ -82,7 +82,7 @@ class Sensitivity(Study):
         return 1 + len(self._moves)
 
     def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
-        centre = solve_point(self.point(), place.control)
+        centre = Solver(place.control).solve(self.point())
         emit(Row(0, {}, centre))
         if not centre.metrics:
             return
@@ -174,7 +174,7 @@ class Sensitivity(Study):
         return lines
 
     def notes(self, result: StudyResult) -> list[str]:
-        return []
+        return [w for row in result.rows[:1] if not row.solution.reason for w in row.solution.warnings]
 
 
 def _effect(slot: Slot, centre: Solution, moved: Mapping[int, Sample], metric: str) -> Effect:

@@ -14,6 +14,7 @@ from sojourn.parameters import Numbers, Values
 from sojourn.results import Status
 from sojourn.studies.base import Row, Study, StudyResult, Workplace, format_setting
 from sojourn.studies.fields import method_list
+from sojourn.studies.points import Solver
 from sojourn.studies.preset import LOAD, NO_TIME_SCALES, QSA_ERROR, Calibration, UnreachedError, short_names
 from sojourn.studies.timing import solve_timed
 
@@ -66,6 +67,7 @@ class Table(Study):
         return len(self._settings) * len(self.methods)
 
     def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
+        solver = Solver(place.control)
         rates: dict[str, Values] = {}
         for line, (load, error) in enumerate(self._settings):
             named = {key: value for key, value in (("load", load), ("qsa_error", error)) if value}
@@ -76,7 +78,7 @@ class Table(Study):
                 failure = unreached.failure
             for series, entry in enumerate(self.methods):
                 if failure is None:
-                    solution = solve_timed(self.point(series, changes), place.control)
+                    solution = solve_timed(self.point(series, changes), solver)
                 else:
                     solution = replace(failure, method=entry["kind"])
                 emit(
@@ -139,6 +141,9 @@ class Table(Study):
             report.format_seconds(solution.seconds) + ("" if self.settled(row) else " *"),
         ]
         return cells[-len(quantities) :]
+
+    def notes(self, result: StudyResult) -> list[str]:
+        return self.failures(result)
 
     def legend(self, result: StudyResult) -> list[str]:
         notes = ["Errors are relative, and the worst over the metrics."]

@@ -15,7 +15,7 @@ from sojourn.results import Solution, Status, failure
 from sojourn.studies.axes import find_slots
 from sojourn.studies.base import Row, Study, StudyResult, Workplace, format_metric, format_setting
 from sojourn.studies.fields import Amount, MetricName, ParameterName, in_unit
-from sojourn.studies.points import Point, solve_point
+from sojourn.studies.points import Point, Solver
 from sojourn.studies.search import Search, Trial
 
 
@@ -50,11 +50,11 @@ def seek(
     goal: Goal, point: Point, start: float, control: Control, tried: Callable[[float, Solution], None]
 ) -> tuple[float | None, Solution]:
     """The value that meets the goal and the solution there; or None and a failure that says why."""
+    solver = Solver(control)
     solutions: dict[float, Solution] = {}
 
     def evaluate(x: float) -> Trial | None:
-        control.checkpoint()
-        solutions[x] = solve_point(point.changed({goal.path: x}), control)
+        solutions[x] = solver.solve(point.changed({goal.path: x}))
         tried(x, solutions[x])
         return goal.trial(solutions[x])
 

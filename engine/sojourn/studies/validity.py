@@ -1,23 +1,23 @@
 """Where along an axis each method is accurate enough: with its own options, or given equal time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any, ClassVar
 
 from sojourn import report
-from sojourn.control import Control
 from sojourn.methods import METHODS
 from sojourn.methods.base import MAX_ITERATIONS
 from sojourn.parameters import Parameter, Values
+from sojourn.results import failure
 from sojourn.studies.axes import AXIS
 from sojourn.studies.base import Row, StudyResult, Workplace, format_setting
 from sojourn.studies.fields import ERROR_LIMIT, METHOD_LIST, METRIC, method_labels, method_list
-from sojourn.studies.points import solve_point
+from sojourn.studies.points import Solver
 from sojourn.studies.sweep import Sweep
-from sojourn.studies.timing import iterations_within, solve_timed
+from sojourn.studies.timing import iterations_in_time_of
 
 _AXIS = replace(AXIS, required=True)
 
@@ -84,6 +84,10 @@ class Validity(Sweep):
             lines.append([found.label, str(found) if known else "", span, basis])
         return lines
 
+    def notes(self, result: StudyResult) -> list[str]:
+        """The rows' warnings are about their errors, which this study shows in full."""
+        return self.failures(result)
+
     def legend(self, result: StudyResult) -> list[str]:
         return ["The ends of a range are interpolated between points. Add points to sharpen them."]
 
@@ -135,13 +139,13 @@ class EqualTime(Validity):
         listed, pacers = self.values["methods"], self.values["pacers"]
         named = list(zip(listed, method_labels(listed), strict=True))
         entries = [{**entry, "label": label} for entry, label in named if not _iterates(entry)]
-        self._pacer_of: dict[int, int] = {}
+        self._groups: dict[int, list[int]] = {series: [] for series in range(len(entries))}
         for pacer, pace in zip(pacers, method_labels(pacers), strict=True):
-            series = len(entries)
+            followers = self._groups[len(entries)] = []
             entries.append({**pacer, "label": pace})
             for entry, label in named:
                 if _iterates(entry):
-                    self._pacer_of[len(entries)] = series
+                    followers.append(len(entries))
                     entries.append({**entry, "tolerance": 0.0, "label": f"{label} in the time of {pace}"})
         self.methods = entries
         super().validate()
@@ -155,25 +159,36 @@ class EqualTime(Validity):
         return True
 
     def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
-        width = len(self.methods)
-        for first in range(0, self.total, width):
-            if place.done.issuperset(range(first, first + width)):
-                continue
-            rows: list[Row] = []
-            for number in range(first, first + width):
-                rows.append(self._solve(number, rows, place.control))
-                if number not in place.done:
-                    emit(rows[-1])
+        solver = Solver(place.control)
+        counts: dict[object, list[int]] = {}
+        for first in range(0, self.total, len(self.methods)):
+            for series, followers in self._groups.items():
+                numbers = [first + each for each in (series, *followers)]
+                if not place.done.issuperset(numbers):
+                    for row in self._solve_group(numbers, solver, counts):
+                        if row.number not in place.done:
+                            emit(row)
 
-    def _solve(self, number: int, earlier: list[Row], control: Control) -> Row:
-        point = self.point_at(number)
-        if len(earlier) not in self._pacer_of:
-            return self.row(number, solve_timed(point, control))
-        pacer = earlier[self._pacer_of[len(earlier)]].solution
-        if not pacer.metrics:
-            return self.row(number, replace(pacer, method=point.method["kind"]))
-        changes = {"method.max_iterations": iterations_within(pacer.seconds, point, control)}
-        return self.row(number, solve_point(point.changed(changes), control), changes)
+    def _solve_group(
+        self, numbers: list[int], solver: Solver, counts: dict[object, list[int]]
+    ) -> Iterator[Row]:
+        """A pacer's row, then its followers'. `counts` keeps the iterations for each amount of work.
+
+        Points that cost the same are timed once and carefully, or the clock's noise would shake the curves.
+        """
+        pacer, *followers = points = [self.point_at(number) for number in numbers]
+        paced = solver.solve(pacer)
+        yield self.row(numbers[0], paced)
+        work = paced.states, paced.iterations, repr([point.method for point in points])
+        if followers and paced.metrics and work not in counts:
+            counts[work] = iterations_in_time_of(pacer, followers, solver.control)
+        for index, (number, point) in enumerate(zip(numbers[1:], followers, strict=True)):
+            if paced.metrics:
+                changes = {"method.max_iterations": counts[work][index]}
+                yield self.row(number, solver.solve(point.changed(changes)), changes)
+            else:
+                reason = paced.reason or "The method that sets the time gave no numbers."
+                yield self.row(number, failure(point.method["kind"], reason))
 
 
 def _iterates(entry: Values) -> bool:

@@ -40,6 +40,7 @@ class Canvas:
     heat_map: int | None = None
     overlaid: Sequence[StudyRun] = ()
     spots: list[Spot] = field(default_factory=list)
+    hollow: bool = False
 
     @property
     def result(self) -> StudyResult:
@@ -78,6 +79,14 @@ class Canvas:
         )
         return f"{name} (estimated)" if guessed else name
 
+    def unsure(self, solution: Solution) -> bool:
+        """Whether it did not converge, or is simulated too poorly to have an interval."""
+        return not solution.status.answered or self.metric.name in solution.details.get("doubts", {})
+
+    def explain_hollow(self) -> None:
+        if self.hollow:
+            self.figure.name(NOT_CONVERGED, Style(self.figure.theme.muted, "", "o", hollow=True))
+
     def curve(
         self,
         panel: Panel,
@@ -93,22 +102,21 @@ class Canvas:
             row.solution.details.get("intervals", {}).get(self.metric.name) if row else None for row in rows
         ]
         spread = None
-        if self.show == "value" and any(bars):
+        if self.show == "value" and any(row and "intervals" in row.solution.details for row in rows):
             style = replace(style, dash="", marker=style.marker or "o")
             spread = [bar[0] if bar else None for bar in bars], [bar[1] if bar else None for bar in bars]
-        short = [row is not None and not row.solution.status.answered for row in rows]
+        short = [row is not None and self.unsure(row.solution) for row in rows]
         line = panel.curve(x, y, replace(style, marker=""), spread=spread)
         self.spots.append(Spot(panel, line, run or self.run, rows))
         crowded = replace(
-            style, dash="", sparse=len(rows) > _MOST_MARKERS, size=6.5 if len(rows) < 50 else 4.5
+            style, dash="", sparse=len(rows) > _MOST_MARKERS, size=7.5 if len(rows) < 50 else 4.5
         )
         for hollow in (False, True):
             chosen = [value if flag == hollow else None for value, flag in zip(y, short, strict=True)]
             marker = style.marker or ("o" if hollow else "")
             if any(value is not None for value in chosen):
                 panel.curve(x, chosen, replace(crowded, marker=marker, hollow=hollow))
-                if hollow:
-                    self.figure.name(NOT_CONVERGED, Style(self.figure.theme.muted, "", "o", hollow=True))
+                self.hollow |= hollow
         if name and np.isfinite(line.xs + line.ys).any():
             self.figure.name(name, style)
 

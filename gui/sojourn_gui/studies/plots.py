@@ -99,6 +99,7 @@ def _draw_goal(
     ordered: list[Row | None] = [*sorted(trials, key=lambda row: row.changes[goal.path])]
     canvas.curve(panel, sorted(tried), ordered, figure.style_of(0, dash="dot", width=1.2), "Trials")
     canvas.level(panel, goal.value, "Goal")
+    canvas.explain_hollow()
     canvas.mark_missing(panel, zip(tried, trials, strict=True))
     star = Style(figure.theme.colour(1), "", "star", size=17)
     if found is not None:

@@ -44,6 +44,7 @@ def draw_sweep(canvas: Canvas, sweep: Sweep) -> None:
                 style, name = canvas.figure.style_of(drawn), f"Run {run.number}: {name}"
             canvas.curve(panel, x, rows, style, name, run)
             drawn += 1
+    canvas.explain_hollow()
     canvas.mark_missing(panel, ((row.parameters[axis.key], row) for row in canvas.result.rows))
     if canvas.show == "error" and (limit := sweep.values.get("error_limit")):
         canvas.level(panel, limit, f"{report.format_error(limit)} error")

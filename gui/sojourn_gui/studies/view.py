@@ -245,4 +245,4 @@ def _describe(run: StudyRun, row: Row) -> str:
     for metric in run.scenario.case.model.metrics[:8] if solution.metrics else ():
         error = report.format_error(solution.error(metric.name))
         lines.append(f"{metric.label}: {format_metric(solution, metric.name)} {metric.unit} (error {error})")
-    return "\n".join(lines)
+    return "\n".join([*lines, *(() if solution.reason else solution.warnings[:2])])

@@ -146,12 +146,11 @@ class CognitiveRadio(EventModel):
         than with no PUs. Fast PUs visit their rare states often and evict SUs there, hence the extra depth.
         """
         pu, su, channels = self._pu, self._su, self._channels
+        if not (pu.load and su.load):  # a line, on which an unseen event may be impossible rather than rare
+            return self.full_box()
         speed = self.values["acceleration"] * self.values["pu_service_rate"] / self.values["su_service_rate"]
         deeper = depth + math.log1p(speed)
         top, right = pu.highest(deeper), su.highest(depth)
-        left = Occupancy(su.load, min(channels - top, su.limit)).lowest(depth)
-        if pu.cost(pu.limit) < OUT_OF_RANGE:
-            top = pu.limit
 
         def cost(i: int) -> float:
             return pu.upper_cost(i) + su.upper_cost(channels - i)
@@ -164,5 +163,8 @@ class CognitiveRadio(EventModel):
                 first = levels[bisect_left(range(levels[0], best), True, key=lambda i: cost(i) <= bound)]
                 last = best + bisect_left(range(best, pu.limit), True, key=lambda i: cost(i) > bound)
                 top, right = max(top, last), max(right, channels - first + 1)
+        left = Occupancy(su.load, min(channels - top, su.limit)).lowest(depth)
+        if pu.cost(pu.limit) < OUT_OF_RANGE:
+            top, left = pu.limit, min(left, channels - pu.limit)
         bottom = pu.lowest(depth)
         return Box((bottom, left), (top, min(right, channels - bottom, su.limit)))

@@ -119,4 +119,6 @@ class IntegratedServices(EventModel):
     def region(self, depth: float) -> Box:
         """Flows pile up at both ends, so only levels are cut. Rare blocking comes from the high levels."""
         calls = self._calls
+        if not self._most_flows:  # a line, on which an unseen event may be impossible rather than rare
+            return self.full_box()
         return Box((calls.lowest(depth), 0), (calls.highest(OUT_OF_RANGE + depth), self._most_flows))

@@ -87,7 +87,7 @@ def test_the_papers_rule_claims_no_accuracy_and_is_called_out():
 
 
 def test_auto_finds_a_rare_event_far_outside_the_probable_region():
-    model = FIGURE_8 | {"primary_channels": 500, "secondary_channels": 300, "su_arrival_rate": 30}
+    model = FIGURE_8 | {"primary_channels": 500, "secondary_channels": 100, "su_arrival_rate": 30}
 
     result = solve(model, tolerance=1e-9)
 

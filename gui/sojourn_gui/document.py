@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from sojourn.errors import ScenarioError
+from sojourn.models.file import deferring
 from sojourn.parameters import Values, assign
 from sojourn.scenario import Scenario
 from sojourn_gui.widgets import menu_text
@@ -64,10 +65,15 @@ class Document(QObject):
         self.undo.setClean()
         self._show(tables)
 
+    def check_again(self) -> None:
+        """A file that the scenario names has changed, or has now been read."""
+        self._show(self.tables)
+
     def _show(self, tables: Values) -> None:
         self.tables = tables
         try:
-            self.scenario, self.error = Scenario.from_dict(tables, self.folder), None
+            with deferring():
+                self.scenario, self.error = Scenario.from_dict(tables, self.folder), None
         except ScenarioError as error:
             self.scenario, self.error = None, error
         self.changed.emit()

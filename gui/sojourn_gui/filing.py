@@ -12,8 +12,10 @@ from sojourn.control import Control
 from sojourn.errors import ScenarioError
 from sojourn.files import results_file, scenario_file
 from sojourn.files.examples import Example
+from sojourn.formats.reader import PATTERNS, is_chain_file
 from sojourn.methods import METHODS
 from sojourn.models import MODELS
+from sojourn.models.file import deferring
 from sojourn.parameters import FilePath, Values, assign, walk
 from sojourn.scenario import FORMAT, Scenario
 from sojourn_gui import dialogs, entries, places
@@ -26,7 +28,10 @@ from sojourn_gui.workspace import Workspace
 
 _SCENARIO = {".toml": "Scenario"}
 _RESULTS = {results_file.SUFFIX: "Scenario with results"}
-_OPENABLE = "Scenarios and results (*.toml *.sojourn);;All files (*)"
+_OPENABLE = (
+    "Scenarios, results and chains (*.toml *.sojourn *.tra *.drn *.mtx *.csv);;"
+    f"Scenarios and results (*.toml *.sojourn);;{PATTERNS};;All files (*)"
+)
 _MOST_RECENT = 10
 
 
@@ -64,7 +69,7 @@ class Filing(QObject):
         return self.open(example.path, as_copy=True)
 
     def open(self, path: Path, as_copy: bool = False) -> bool:
-        """With `as_copy`, Save asks for a new place and leaves `path` alone."""
+        """With `as_copy`, Save asks for a new place and leaves `path` alone, as it does a chain file."""
         path = path.absolute()
         read: list[tuple[Values, list[Entry]]] = []
         if not self.may_discard():
@@ -76,7 +81,7 @@ class Filing(QObject):
             warn(self._window, "Cannot open the file", f"{path.name} was not opened.\n\n{error}")
             return False
         tables, runs = read[0]
-        self.start(tables, path.parent, None if as_copy else path, runs)
+        self.start(tables, path.parent, None if as_copy or is_chain_file(path) else path, runs)
         if not as_copy:
             self._note_recent(path)
         return True
@@ -161,7 +166,8 @@ class Filing(QObject):
 def _read(path: Path, control: Control) -> tuple[Values, list[Entry]]:
     tables = scenario_file.read_tables(path)
     try:
-        tables = Scenario.from_dict(tables, path.parent).to_dict()
+        with deferring():
+            tables = Scenario.from_dict(tables, path.parent).to_dict()
     except ScenarioError as error:
         if not _can_mend(tables, error):
             raise

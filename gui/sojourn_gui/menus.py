@@ -11,9 +11,10 @@ from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolBar, QToolButt
 
 from sojourn.files.examples import examples
 from sojourn.methods import METHODS
-from sojourn_gui import exporting
+from sojourn_gui import chain_files, exporting
 from sojourn_gui.studies.scheduler import ask_for_scheduler
 from sojourn_gui.theme import CHOICES, icon, themes
+from sojourn_gui.views.editor import EditorView
 from sojourn_gui.widgets import Label, menu_text, sentence, tip
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ def commands(window: "Window") -> dict[str, list[Command | str]]:
     """For each menu its commands. A string names a part that `Menus` fills in, or is "-" for a line."""
     space, filing = window.workspace, window.filing
     document, history, runner = space.document, space.history, space.runner
+    editor = window.views[EditorView.title]
+    assert isinstance(editor, EditorView)
 
     def drawn() -> bool:
         return window.view.drawn
@@ -62,11 +65,20 @@ def commands(window: "Window") -> dict[str, list[Command | str]]:
             "-",
             "tables",
             Command("export_figure", "Export &Figure…", window.export_figure, ("Ctrl+Shift+E",), drawn),
+            Command(
+                "export_chain",
+                "Export C&hain…",
+                partial(chain_files.export, window, space),
+                (),
+                partial(chain_files.can_export, document),
+            ),
             "-",
             Command("quit", "&Quit", window.close, ("Ctrl+Q",)),
         ],
         "&Edit": [
             "undo",
+            "-",
+            Command("edit_as_custom", "Edit as &Custom Model", editor.convert, (), editor.as_custom),
             "-",
             Command(
                 "copy_table",

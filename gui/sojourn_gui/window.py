@@ -11,6 +11,7 @@ from sojourn.files.examples import FIRST_EXAMPLE, Example, examples
 from sojourn.models import MODELS
 from sojourn.parameters import initial_values
 from sojourn_gui import manual, places
+from sojourn_gui.chain_files import ChainReader
 from sojourn_gui.docks.results import ResultsPanel
 from sojourn_gui.docks.runs import RunsPanel
 from sojourn_gui.exporting import FigureDialog
@@ -40,6 +41,7 @@ class Window(QMainWindow):
         self.setAcceptDrops(True)
         self.workspace = Workspace(self)
         self.filing = Filing(self.workspace, self)
+        self.chain_reader = ChainReader(self.workspace.document, self.workspace.runner)
         self.panel = ScenarioPanel(self.workspace.document)
         self.results = ResultsPanel(self.workspace)
         self.runs = RunsPanel(self.workspace)

@@ -39,6 +39,14 @@ class Definitions(Named):
         return deepcopy(self.example)
 
 
+class Constants(Definitions):
+    """Named numbers, which the form shows as ordinary fields."""
+
+
+class Rows(Items):
+    """A table that the form leaves to the editor."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Changes(Named):
     """Increments by variable, which can also be typed on one line: `queue: -1, busy: +1`."""
@@ -73,14 +81,14 @@ def split_changes(text: str, where: str) -> Iterator[tuple[str, int, str]]:
         yield head[1], head.end(), text[head.end() : end].rstrip(",; ")
 
 
-PARAMETERS = Definitions(
+PARAMETERS = Constants(
     "parameters",
     "Parameters",
     item=Real("value", "Value", help="A number that the formulas use by its name. A study can vary it."),
     example={"lambda": 8.0, "mu": 1.0, "channels": 10},
     help="Named numbers for the formulas.",
 )
-VARIABLES = Items(
+VARIABLES = Rows(
     "variables",
     "Variables",
     item=Group(
@@ -100,7 +108,7 @@ VARIABLES = Items(
     max_count=200,
     help="The whole numbers that make up a state.",
 )
-EVENTS = Items(
+EVENTS = Rows(
     "events",
     "Events",
     item=Group(

@@ -122,7 +122,7 @@ class ChainFile(ChainModel):
             "origins",
             "Matrix origins",
             default="auto",
-            options=(("auto", "Decide from the sums"), ("rows", "Rows"), ("columns", "Columns")),
+            options=(("auto", "By the sums"), ("rows", "Rows"), ("columns", "Columns")),
             help="Whether a matrix goes from rows to columns or the other way. "
             "If you choose, its diagonal is ignored and its sums are not checked.",
         ),

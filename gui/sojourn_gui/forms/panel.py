@@ -14,6 +14,7 @@ from sojourn.errors import ScenarioError
 from sojourn.methods import METHODS
 from sojourn.methods.base import COMMON_OPTIONS
 from sojourn.models import MODELS
+from sojourn.models.file import deferring
 from sojourn.parameters import Kind, Values, Variant, initial_values
 from sojourn.scenario import TITLE
 from sojourn_gui.document import Document
@@ -153,7 +154,8 @@ class ScenarioPanel(QScrollArea):
 
     def _build(self, tables: Values) -> Model | None:
         try:
-            return build_model(parse_model(tables.get("model")), self._document.folder)
+            with deferring():
+                return build_model(parse_model(tables.get("model")), self._document.folder)
         except ScenarioError:
             return None
 

@@ -3,10 +3,14 @@
 from sojourn_gui.studies.view import StudyView
 from sojourn_gui.views.base import View
 from sojourn_gui.views.convergence import ConvergenceView
+from sojourn_gui.views.diagram import DiagramView
 from sojourn_gui.views.distribution import DistributionView
+from sojourn_gui.views.editor import EditorView
 
 VIEWS: tuple[type[View], ...] = (
     ConvergenceView,
     DistributionView,
     StudyView,
+    DiagramView,
+    EditorView,
 )

@@ -1,23 +1,25 @@
 """The table of models. Adding one takes a file and a line here."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 from sojourn.chains.model import Model
+from sojourn.models.balanced_fairness import BalancedFairness
+from sojourn.models.crn import CognitiveRadio
+from sojourn.models.custom import Custom
+from sojourn.models.dps import DiscriminatorySharing
+from sojourn.models.file import ChainFile
+from sojourn.models.gps import GeneralisedSharing
+from sojourn.models.isn import IntegratedServices
+from sojourn.models.ps import ProcessorSharing
+from sojourn.models.stochastic_capacity import StochasticCapacity
 
-_TABLE = [
-    "crn.CognitiveRadio",
-    "isn.IntegratedServices",
-    "ps.ProcessorSharing",
-    "dps.DiscriminatorySharing",
-    "gps.GeneralisedSharing",
-    "balanced_fairness.BalancedFairness",
-    "stochastic_capacity.StochasticCapacity",
-    "custom.Custom",
-    "file.ChainFile",
-]
-MODELS: dict[str, type[Model]] = {
-    module: getattr(import_module(f"{__name__}.{module}"), name)
-    for module, name in (entry.split(".") for entry in _TABLE)
-    if find_spec(f"{__name__}.{module}")
-}
+_TABLE: tuple[type[Model], ...] = (
+    CognitiveRadio,
+    IntegratedServices,
+    ProcessorSharing,
+    DiscriminatorySharing,
+    GeneralisedSharing,
+    BalancedFairness,
+    StochasticCapacity,
+    Custom,
+    ChainFile,
+)
+MODELS = {model.kind: model for model in _TABLE}

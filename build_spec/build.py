@@ -1,0 +1,37 @@
+"""Build dist/sojourn/, the program that needs no Python, and an archive of it: `python build_spec/build.py`."""
+
+import platform
+import runpy
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parent
+MOST_BYTES = 400e6
+
+
+def main() -> None:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    work, dist, pins = ROOT / "build", ROOT / "dist", HERE / "pins.txt"
+    # Pillow only converts the icon.
+    wanted = [*project["dependencies"], "pyinstaller", "pillow", "--constraint", str(pins)]
+    python = str(runpy.run_path(str(ROOT / "run.py"))["prepare"](work / "venv", wanted, pins) / "python")
+    options = ["--noconfirm", "--log-level=WARN", f"--workpath={work / 'work'}", f"--distpath={dist}"]
+    subprocess.run([python, "-m", "PyInstaller", *options, str(HERE / "sojourn.spec")], check=True)
+
+    folder = dist / "sojourn"
+    size = sum(path.lstat().st_size for path in folder.rglob("*") if not path.is_dir())
+    if size > MOST_BYTES:
+        sys.exit(f"{folder} holds {size / 1e6:.0f} MB, more than the {MOST_BYTES / 1e6:.0f} MB allowed.")
+    name = f"sojourn-{project['version']}-{platform.system()}-{platform.machine()}".lower()
+    archive = shutil.make_archive(
+        str(dist / name), "zip" if sys.platform == "win32" else "gztar", dist, "sojourn"
+    )
+    print(f"Built {folder} ({size / 1e6:.0f} MB) and {archive}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,15 @@
+"""The start of both packaged programs. The name of the executable says which one it is."""
+
+import multiprocessing
+import os
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    os.environ["NUMBA_CACHE_LOCATOR_CLASSES"] = "kernel_cache.Locator"
+    multiprocessing.freeze_support()
+    if Path(sys.executable).stem.endswith("-run"):
+        from sojourn.cli import main
+    else:
+        from sojourn_gui.app import main
+    sys.exit(main())

@@ -1,0 +1,87 @@
+# The PyInstaller recipe for Linux, Windows and macOS. Run it through build.py.
+# ruff: noqa: F821  (PyInstaller provides its own names)
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QImage, QPainter
+from PySide6.QtSvg import QSvgRenderer
+
+HERE = Path(SPECPATH)
+ROOT = HERE.parent
+RESOURCES = ROOT / "resources" / "sojourn_resources"
+sys.path.insert(0, str(HERE))
+
+import notices  # noqa: E402
+
+UNUSED_MODULES = [
+    *("PIL", "dask", "distributed", "matplotlib", "pytest", "setuptools", "tkinter", "readline", "curses"),
+    *("sqlite3", "pyqtgraph.examples", "pyqtgraph.opengl", "scipy.io", "scipy.datasets"),
+    *(f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "DBus", "UiTools", "PrintSupport")),
+]
+# Plugins that would bring in whole toolkits, and what only they need.
+UNUSED_FILES = re.compile(
+    r"Qt6?(Qml|Quick|Pdf|Network|VirtualKeyboard|EglFS|EglFs)|translations|opengl32sw|qgtk3|virtualkeyboard"
+    r"|egldeviceintegrations|plugins.generic|q(eglfs|linuxfb|minimal|vnc|vkkhr)|imageformats.(lib)?q(?!svg|ico)"
+)
+
+
+def draw_icon(path):
+    image = QImage(512, 512, QImage.Format.Format_ARGB32)
+    image.fill(Qt.GlobalColor.transparent)
+    with QPainter(image) as painter:
+        QSvgRenderer(str(RESOURCES / "icons" / "sojourn.svg")).render(painter)
+    image.save(str(path))
+    return str(path)
+
+
+analysis = Analysis(
+    [str(HERE / "launch.py")],
+    pathex=[str(ROOT / part) for part in ("engine", "gui", "resources")],
+    datas=[
+        *((str(RESOURCES / part), f"sojourn_resources/{part}") for part in ("examples", "icons")),
+        (str(ROOT / "docs"), "sojourn_resources/docs"),
+    ],
+    hiddenimports=["kernel_cache"],
+    excludes=UNUSED_MODULES,
+    # numba's cache needs the source of each kernel.
+    module_collection_mode={"sojourn.kernels": "py"},
+)
+binaries = [entry for entry in analysis.binaries if not UNUSED_FILES.search(entry[0])]
+datas = [entry for entry in analysis.datas if not UNUSED_FILES.search(entry[0])]
+if sys.platform == "linux":
+    from PyInstaller.depend.bindepend import get_imports
+
+    # Keep a system library only if something that stays asks for it.
+    system = {
+        name for name, source, _ in binaries if source.startswith(("/lib", "/usr/lib")) and "/" not in name
+    }
+    users = [source for name, source, kind in binaries if name not in system and kind != "SYMLINK"]
+    needed = {Path(name).name for source in users for name, _ in get_imports(source)}
+    binaries = [entry for entry in binaries if entry[0] not in system - needed or "python" in entry[0]]
+
+icon = draw_icon(Path(workpath) / "sojourn.png")
+modules = PYZ(analysis.pure)
+programs = [
+    EXE(
+        modules,
+        analysis.scripts,
+        exclude_binaries=True,
+        name=name,
+        console=console,
+        icon=None if sys.platform == "linux" else icon,
+    )
+    for name, console in (("sojourn-run", True), ("sojourn", False))
+]
+folder = COLLECT(*programs, binaries, datas, name="sojourn")
+if sys.platform == "darwin":
+    BUNDLE(folder, name="Sojourn.app", icon=icon, bundle_identifier="org.sojourn.Sojourn")
+
+top = Path(DISTPATH) / "sojourn"
+notices.gather([source for _, source, _ in (*analysis.scripts, *analysis.pure, *binaries)], top / "licences")
+shutil.copy(icon, top)
+if sys.platform == "linux":
+    shutil.copy(HERE / "sojourn.desktop", top)

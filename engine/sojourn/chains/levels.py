@@ -25,7 +25,7 @@ _WIDEST_WINDOW = 40  # beyond this half-width, nested dissection beats a band
 
 class Levels:
     def __init__(self, model: ChainModel, slow: int, control: Control) -> None:
-        self._model, self._control = model, control
+        self._model, self.control = model, control
         self.chain = _recurrent_by_level(model.chain(control), slow, control)
         control.report("Arranging the levels")
         states = self.chain.states
@@ -42,6 +42,21 @@ class Levels:
         self._weights: Floats | None = None
         self._weigh(self.normalised(np.ones(self.chain.size)))
 
+    @cached_property
+    def plain(self) -> bool:
+        """Whether the levels move on their own, each is a birth-death chain, and no jump skips a phase.
+
+        Probability can then only be slow to move between phases, which `rebalanced` shows.
+        """
+        if not self.independent:
+            return False
+        rates, crossings = self.chain.rates, self.by_level
+        inner = self.level[1:] == self.level[:-1]
+        if not ((rates.diagonal(1) > 0) & (rates.diagonal(-1) > 0))[inner].all():
+            return False
+        jumps = self.phase[crossings.target] - self.phase[crossings.source]
+        return bool(np.abs(jumps).max(initial=0) <= 1)
+
     def normalised(self, vector: Floats) -> Floats:
         totals = np.add.reduceat(vector, self.starts[:-1])
         return np.asarray(vector / np.repeat(np.maximum(totals, 1e-300), np.diff(self.starts)))
@@ -52,7 +67,7 @@ class Levels:
             self._weigh(conditional)
 
     def _weigh(self, conditional: Floats) -> None:
-        mantissas, self._exponents = self.by_level.solve(conditional, self._control)
+        mantissas, self._exponents = self.by_level.solve(conditional, self.control)
         self.masses = unscale(mantissas, self._exponents)
         self._exponents = np.where(mantissas > 0, self._exponents, -1070)
         self._mantissas = np.where(mantissas > 0, mantissas, 0.5)
@@ -74,7 +89,7 @@ class Levels:
         csr = np.asarray(rates.indptr, np.int32), np.asarray(rates.indices, np.int32), rates.data
         conditional = np.empty(self.chain.size)
         for low in range(self.count - span + 1):
-            self._control.report("Solving the levels", low / (self.count - span + 1))
+            self.control.report("Solving the levels", low / (self.count - span + 1))
             high = low + span
             first, last = low + radius if low else 0, low + radius + 1 if high < self.count else high
             if not bands.solve_window(
@@ -88,7 +103,7 @@ class Levels:
         part = self.chain.rates[begin:end, begin:end].tocoo()
         source, target = part.row.astype(np.int32), part.col.astype(np.int32)
         window = Chain(np.ascontiguousarray(self.chain.states[:, begin:end]), source, target, part.data)
-        vector = stationary(window, self._control.child()).probabilities
+        vector = stationary(window, self.control.child()).probabilities
         for level in wanted:
             first, last = self.starts[level : level + 2]
             piece = vector[first - begin : last - begin]
@@ -119,7 +134,7 @@ class Levels:
         count = len(crossings.rate)
         edges = np.arange(count, dtype=np.int32)
         table = csr_array((crossings.rate, (crossings.target, edges)), shape=(self.chain.size, count))
-        self._control.checkpoint()
+        self.control.checkpoint()
         rows, sources = table.indptr.astype(np.uint32), crossings.source[table.indices].astype(np.uint32)
         return rows, sources, crossings.pair[table.indices], table.data  # type: ignore[return-value]
 
@@ -131,13 +146,13 @@ class Levels:
         half = int(np.abs(offsets).max(initial=1))
         width = 2 * half + 1
         self._model.require_memory(8.0 * chain.size * width, "factoring the levels", "Use Auto.")
-        self._control.checkpoint()
+        self.control.checkpoint()
         slots = source.astype(np.int64) * width + offsets + half
         band = np.bincount(slots, chain.rate[within], chain.size * width).astype(np.float64, copy=False)
         band = band.reshape(-1, width)
         exits = np.bincount(self.by_level.source, self.by_level.rate, chain.size).astype(np.float64)
         for first, last in zip(self.starts[:-1], self.starts[1:], strict=True):
-            self._control.checkpoint()
+            self.control.checkpoint()
             if bands.factor_band(band[first:last], exits[first:last]) < last - first:
                 raise MethodError("A level is left at a rate below 1e-290, too slowly to iterate. Use Auto.")
         return band
@@ -154,7 +169,7 @@ class Levels:
         """
         joint = self.joint(conditional + 1e-290) + 1e-320
         totals = self.by_phase.totals(joint)
-        wanted = unscale(*self.by_phase.solve(joint / totals[self.phase], self._control))
+        wanted = unscale(*self.by_phase.solve(joint / totals[self.phase], self.control))
         factors = np.where(totals > 1e-280, wanted / np.maximum(totals, 1e-280), 1.0)
         return conditional * factors[self.phase]
 

@@ -21,6 +21,12 @@ _COARSEST = 150
 _LEAST_RATE = 1e-290
 _MEMORY = 8  # cycles that the acceleration combines
 _LONGEST_LEAP = 2.0  # the most that it may add to a logarithm
+_MOST_GROUPINGS, _LONGEST_GROUPING = 40, 60
+NOISE = 1e-12  # the logarithms of the iterate hold about 13 digits
+
+
+def bytes_needed(chain: Chain) -> float:
+    return 400.0 * chain.size + 110.0 * len(chain.rate)
 
 
 @dataclass(eq=False)
@@ -41,15 +47,15 @@ class _Grid:
 class Multilevel:
     """`probabilities` is the iterate, and `residual` the relative move of each state in the last cycle."""
 
-    def __init__(self, chain: Chain, control: Control) -> None:
+    def __init__(self, chain: Chain, control: Control, guess: Floats | None = None) -> None:
         self._chain, self._control = chain, control
         inflows = chain.rates.tocsc()
         rates = np.ldexp(inflows.data, -math.frexp(inflows.data.max(initial=0))[1])
         self._finest = _Grid(
             np.asarray(inflows.indptr, np.int32), np.asarray(inflows.indices, np.int32), rates
         )
-        self._logs = np.full(chain.size, math.log(_TOTAL / chain.size))
-        self.probabilities = np.full(chain.size, 1 / chain.size)
+        self.probabilities = np.full(chain.size, 1 / chain.size) if guess is None else guess
+        self._logs = np.log(np.maximum(self.probabilities * _TOTAL, FLOOR))
         self.residual = np.ones(chain.size)
         self.regroup()
 
@@ -68,6 +74,25 @@ class Multilevel:
         self._images = [*self._images[1 - _MEMORY :], image]
         self._residuals = [*self._residuals[1 - _MEMORY :], self.residual]
         self._logs = image + self._leap()
+
+    @property
+    def move(self) -> float:
+        """The largest relative move, in the last cycle, of a probability within the floating-point range."""
+        return float(np.abs(self.residual[self.probabilities > 1e-308]).max())
+
+    def settle(self, goal: float) -> float:
+        """Cycle until the `move` is within `goal` for two groupings running, or for long; return it."""
+        for _ in range(_MOST_GROUPINGS):
+            self.regroup()
+            for count in range(_LONGEST_GROUPING):
+                self.advance()
+                if self.move <= max(goal, NOISE):
+                    if not count:
+                        return self.move
+                    break
+                if self.move > 1:
+                    break
+        return self.move
 
     def falls_apart(self) -> bool:
         """Whether probable states are joined only through states so rare that the floors distort them."""

@@ -56,7 +56,7 @@ class Accelerated(LevelMethod):
                 if slack is not None:
                     room = slack + np.abs(means - settled) + _NOISE * np.abs(means)
                     step.errors, step.provisional = levels.meter.errors(means, room), not reached
-                yield step
+                yield self.confirmed(step, levels, x)
                 if reached and (fast or residual < _DEEPEST_CYCLE):
                     break
 

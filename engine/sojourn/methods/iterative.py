@@ -12,9 +12,9 @@ import numpy as np
 
 from sojourn.arrays import Floats, Longs
 from sojourn.chains.chain import Chain
-from sojourn.chains.meter import FLOOR, Meter
+from sojourn.chains.meter import Meter
 from sojourn.chains.model import MetricValues
-from sojourn.chains.multilevel import Multilevel
+from sojourn.chains.multilevel import NOISE, Multilevel, bytes_needed
 from sojourn.chains.picture import distribution_picture
 from sojourn.chains.stationary import renewal_chain
 from sojourn.control import Control
@@ -23,9 +23,7 @@ from sojourn.errors import MethodError
 from sojourn.methods.base import FiniteMethod
 from sojourn.results import Ending, Step
 
-_BYTES_PER_STATE, _BYTES_PER_TRANSITION = 400.0, 110.0
 _GAIN = 1e-3
-_NOISE = 1e-12  # the logarithms of the iterate hold about 13 digits
 _LONGEST_ROUND = 400
 _IDLE_ROUNDS = 4
 
@@ -40,8 +38,7 @@ class Iterative(FiniteMethod):
 
     def iterate(self, control: Control) -> Iterator[Step]:
         chain = self.model.chain(control)
-        needed = _BYTES_PER_STATE * chain.size + _BYTES_PER_TRANSITION * len(chain.rate)
-        self.model.require_memory(needed, f"iterating on {chain.size:,} states")
+        self.model.require_memory(bytes_needed(chain), f"iterating on {chain.size:,} states")
         control.report("Finding the closed classes")
         limit, meter = _Limit(chain, control), Meter(self.model, chain)
         errors: MetricValues | None = None
@@ -56,14 +53,14 @@ class Iterative(FiniteMethod):
             limit.regroup()
             first = move = limit.advance()
             for _ in range(_LONGEST_ROUND):
-                if settled := move <= max(_GAIN * first, _NOISE):
+                if settled := move <= max(_GAIN * first, NOISE):
                     break
                 step = self._step(chain, meter, limit)
                 step.errors, step.provisional = errors, True
                 yield step
                 move = limit.advance()
             now = limit.probabilities()
-            slack = distances(meter, start, now) + (move + _NOISE) * distances(meter, now, np.zeros(1))
+            slack = distances(meter, start, now) + (move + NOISE) * distances(meter, now, np.zeros(1))
             step = self._step(chain, meter, limit)
             errors = step.errors = meter.errors(meter.means(now), slack)
             step.provisional = not settled
@@ -111,8 +108,7 @@ class _Limit:
         """One cycle. Returns the largest relative move of a probability that is within the range."""
         for part in self._all:
             part.advance()
-        moves = (np.abs(part.residual[part.probabilities > 1e-8 * FLOOR]).max() for part in self._all)
-        return float(max(moves, default=0.0))
+        return max((part.move for part in self._all), default=0.0)
 
     def check_range(self) -> None:
         if any(part.falls_apart() for part in self._all):

@@ -3,18 +3,23 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from sojourn import memory
 from sojourn.arrays import Floats
 from sojourn.chains.levels import BYTES_PER_STATE, Levels
-from sojourn.chains.model import ChainModel, Model
+from sojourn.chains.model import ChainModel, MetricValues, Model
+from sojourn.chains.multilevel import Multilevel, bytes_needed
 from sojourn.chains.picture import Picture, distribution_picture
 from sojourn.control import Control
-from sojourn.convergence import TailEstimate, distances
+from sojourn.convergence import TailEstimate, distances, gaps, worst
 from sojourn.methods.base import FiniteMethod
-from sojourn.results import Step
+from sojourn.results import Ending, Step
 
 
 class LevelMethod(FiniteMethod):
     """A method for finite chains with a slow variable."""
+
+    _opinion: tuple[MetricValues, float] | None = None
+    _truly_lost: tuple[str, ...] = ()
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
@@ -23,6 +28,7 @@ class LevelMethod(FiniteMethod):
         return super().obstacle(model)
 
     def arrange(self, control: Control, bytes_per_state: int = BYTES_PER_STATE) -> Levels:
+        self._opinion, self._truly_lost = None, ()
         size = self.model.size() or 0
         subject = f"{self.label} on {size:,} states"
         self.model.require_memory(
@@ -32,12 +38,54 @@ class LevelMethod(FiniteMethod):
 
     def step(self, levels: Levels, conditional: Floats, means: Floats | None = None) -> Step:
         means = levels.means(conditional) if means is None else means
+        lost, warnings = levels.meter.below_range(means), []
+        if lost and not levels.plain:
+            unproved = [name for name in lost if name not in self._truly_lost]
+            warnings = [
+                f"{name} is not really 0: it is below the floating-point range, or the method gives no "
+                "probability to its states. Use Auto."
+                for name in unproved
+            ]
+            lost = tuple(name for name in lost if name not in unproved)
         return Step(
             levels.meter.metrics(means),
             levels.chain.size,
-            below_range=levels.meter.below_range(means),
+            below_range=lost,
+            warnings=tuple(warnings),
             picture=partial(self._picture, levels, conditional),
         )
+
+    def confirmed(self, step: Step, levels: Levels, conditional: Floats) -> Step:
+        """`step` with errors no smaller than its distance from a second opinion, once it could end the run.
+
+        Unless the levels are plain, sweeps can settle while whole groups of states are still empty, or
+        weighed wrongly against each other. Multilevel aggregation from the same iterate is blind to neither.
+        """
+        tolerance = self.values["tolerance"]
+        if step.errors is None or self.values["stop"] != "error":
+            return step
+        if self._opinion is None:
+            if step.provisional or (worst(step.errors) or 0) > tolerance or levels.plain:
+                return step
+            if not memory.fits(bytes_needed(levels.chain)):
+                step.ending = Ending.APPROXIMATE
+                step.warnings += ("The iteration has settled, but there is no memory left to confirm it.",)
+                return step
+            levels.control.report("Confirming the result")
+            second = Multilevel(levels.chain, levels.control, levels.joint(levels.normalised(conditional)))
+            doubt = second.settle(1e-3 * tolerance)
+            means = levels.meter.means(second.probabilities)
+            self._opinion = levels.meter.metrics(means), doubt
+            self._truly_lost = levels.meter.below_range(means)
+            step.provisional = bool(step.warnings)  # the next step words them better
+        opinion, doubt = self._opinion
+        step.errors = tuple(
+            error if gap is None else max(error or 0, 1.1 * gap + 10 * doubt)
+            for error, gap in zip(step.errors, gaps(step.metrics, opinion), strict=True)
+        )
+        if any((mine is None) != (other is None) for mine, other in zip(step.metrics, opinion, strict=True)):
+            step.provisional = True
+        return step
 
     def _picture(self, levels: Levels, conditional: Floats) -> Picture:
         joint = levels.joint(levels.normalised(conditional))
@@ -56,7 +104,7 @@ class LevelMethod(FiniteMethod):
             means = levels.means(conditional)
             step = self.step(levels, conditional, means)
             step.errors, step.provisional = estimate.update(joint, means)
-            yield step
+            yield self.confirmed(step, levels, conditional)
             conditional = advance(conditional)
 
 

@@ -78,8 +78,8 @@ class Graph(pg.GraphicsObject):  # type: ignore[misc]
         sizes = [_size(node, self._font) for node in nodes]
         wide, tall = max(size.width() for size in sizes), max(size.height() for size in sizes)
         states = nodes[0].shape == "state"
-        across = min((area.width() - wide - 30 * states) / max(spans[0], 1e-9), _WIDEST_STEP)
-        down = min((area.height() - tall - 24 * states) / max(spans[1], 1e-9), _TALLEST_STEP)
+        across = min((area.width() - wide - 8 - 56 * states) / max(spans[0], 1e-9), _WIDEST_STEP)
+        down = min((area.height() - tall - 8 - 16 * states) / max(spans[1], 1e-9), _TALLEST_STEP)
         scale = min(across / (wide + 50), down / (tall + (32 if states else 4)))
         font = _scaled(self._font, min(max(scale, _SMALLEST_TEXT), 1.0))
         self.boxes = []

@@ -68,7 +68,7 @@ class EditorView(View):
         column.setSpacing(0)
         column.addLayout(top)
         column.addWidget(self.tables["events"])
-        column.addStretch()
+        column.addStretch(1)
         column.addWidget(Label(_REMINDER, "muted", wrap=True))
         area = QScrollArea(widgetResizable=True)
         area.setFrameShape(QFrame.Shape.NoFrame)

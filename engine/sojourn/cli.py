@@ -156,6 +156,8 @@ def _run_study(title: str, study: Study, arguments: argparse.Namespace) -> int:
     control = Control(progress.show)
     journal = Journal(arguments.csv, title, study) if arguments.csv and study.resumable else None
     done = journal.rows if journal else []
+    if arguments.scheduler and not study.parallel:
+        print("This study solves one point at a time, so it runs on this machine.", file=sys.stderr)
     if journal and done:
         print(f"Resuming after {len(done):,} rows. To start afresh, delete {journal.path}", file=sys.stderr)
 

@@ -90,6 +90,11 @@ class Study(ABC):
         return None
 
     @property
+    def parallel(self) -> bool:
+        """Whether its points run side by side, and so on a cluster if there is one."""
+        return False
+
+    @property
     def name(self) -> str:
         """What tells this study from others in a list."""
         return self.label

@@ -25,6 +25,7 @@ Finished = Callable[[int, Solution], None]
 Job = tuple[int, Point]
 
 HELPERS_FROM = 4.0  # seconds of work left; a helper takes about one to start
+_TELLING_SECONDS = 4.0  # of solving, after which even a few points tell the cost
 _TOO_SHORT_TO_SHARE = 0.004  # threads that solve shorter points than this only get in each other's way
 
 
@@ -91,7 +92,7 @@ class _Lanes:
         """The seconds that a point takes; 0 while there is too little to go by."""
         with self._lock:
             costs = list(self._costs)
-        return median(costs) if len(costs) > 2 * min(self._lanes, 7) or sum(costs) > HELPERS_FROM else 0.0
+        return median(costs) if len(costs) > 2 * min(self._lanes, 7) or sum(costs) > _TELLING_SECONDS else 0.0
 
     def _solve_next(self, solve: Callable[[Point], Solution]) -> None:
         with self._lock:

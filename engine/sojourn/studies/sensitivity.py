@@ -81,6 +81,10 @@ class Sensitivity(Study):
     def total(self) -> int:
         return 1 + len(self._moves)
 
+    @property
+    def parallel(self) -> bool:
+        return True
+
     def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
         centre = Solver(place.control).solve(self.point())
         emit(Row(0, {}, centre))

@@ -166,17 +166,17 @@ class Sweep(Study):
 
         numbers = [number for number in range(self.total) if missing(number)]
         jobs = ((number, self.point_at(number)) for number in numbers)
-        if self.timed:
-            solve_here(jobs, len(numbers), 1, place.control, finished)
-        else:
+        if self.parallel:
             place.solve(jobs, len(numbers), self._lanes(place), finished)
+        else:
+            solve_here(jobs, len(numbers), 1, place.control, finished)
 
     @property
-    def timed(self) -> bool:
-        """Whether times are plotted or decide where a method ends, so that points must run one at a time."""
+    def parallel(self) -> bool:
+        """Not if times are plotted, or decide where a method ends."""
         limited = any("method.max_seconds" in axis.slots for axis in self.axes)
         paced = any("max_seconds" in entry and not entry["tolerance"] for entry in self.methods)
-        return self.values.get("show") == "time" or limited or paced
+        return not (self.values.get("show") == "time" or limited or paced)
 
     def _twins(self, number: int) -> list[int]:
         """The rows that share this row's solution; none if an earlier row is solved for it."""

@@ -155,8 +155,8 @@ class EqualTime(Validity):
         return method_labels(self.methods)
 
     @property
-    def timed(self) -> bool:
-        return True
+    def parallel(self) -> bool:
+        return False
 
     def run(self, place: Workplace, emit: Callable[[Row], None]) -> None:
         solver = Solver(place.control)

@@ -37,7 +37,7 @@ class StudyRun(Entry):
         self.study = scenario.study
         self.result = StudyResult(self.study, (), stopped=True)
         self.metric = self.study.metric.name
-        self._scheduler = scheduler_address()
+        self._scheduler = scheduler_address() if self.study.parallel else ""
         self._progress = Progress(0, self.study.total, None)
         self._ended = False
         self._summary: tuple[StudyResult, str, Summary] | None = None
@@ -67,7 +67,8 @@ class StudyRun(Entry):
         self.result, self._ended = replace(self.result, problem=sentence(reason)), True
 
     def progress(self) -> tuple[str, float | None]:
-        return f"{self.study.label}: {self._progress}", self._progress.fraction
+        place = f" on {self._scheduler}" if self._scheduler else ""
+        return f"{self.study.label}{place}: {self._progress}", self._progress.fraction
 
     def label(self) -> str:
         return self.study.name
@@ -85,7 +86,10 @@ class StudyRun(Entry):
     def _final(self) -> Summary:
         study, result = self.study, self.result
         if result.problem and not result.rows:
-            return Summary("Failed", result.problem, "bad")
+            remedy = (
+                "The address is under Run, Cluster. Empty it to use this machine." if self._scheduler else ""
+            )
+            return Summary("Failed", result.problem, "bad", note=remedy)
         listed = replace(result, rows=result.rows[:_ROWS_LISTED])
         findings = study.findings(result, self.metric)
         header, *rows = findings[: _ROWS_LISTED + 1] or study.brief(listed, self.metric) or [[]]
@@ -107,10 +111,7 @@ class StudyRun(Entry):
     def tables(self) -> dict[str, Callable[[], Iterable[tables.Row]]]:
         if not (self._ended and self.result.rows):
             return {}
-        offered: dict[str, Callable[[], Iterable[tables.Row]]] = {
-            "Rows": partial(study_rows, self.scenario.title, self.result)
-        }
-        return offered
+        return {"Rows": partial(study_rows, self.scenario.title, self.result)}
 
     def save(self) -> SavedRun | None:
         if not self._ended:

@@ -75,7 +75,7 @@ class StudyView(View):
                 "Press Run to start the study." if "study" in self.workspace.document.tables else _INVITATION
             )
         if not run.result.rows:
-            return "Working towards the first point…" if run.running else "This study gave no points."
+            return "Working towards the first point…" if run.running else run.summary().headline
         figure.title(run.scenario.title)
         form = self.form.currentData()
         canvas = Canvas(

@@ -1,0 +1,51 @@
+"""Sweeps on two cores against one, and their memory. Each runs in a fresh process, held to its cores."""
+
+import json
+import os
+import subprocess
+import sys
+
+from timing import best_of, peak_bytes, reference_cases, report
+
+CRN = reference_cases("time_scales")["table-crn-LH-20/exact"]["model"]
+
+
+def measure(cores, points, method, repeats):
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    import sojourn
+
+    def sweep(count):
+        axis = {"parameter": "su_arrival_rate", "from": 50, "to": 100, "points": count}
+        tables = {"model": CRN, "method": {"kind": method}, "study": {"kind": "sweep", "axes": [axis]}}
+        return sojourn.solve(sojourn.Scenario.from_dict(tables))
+
+    sweep(4)  # loads the kernels
+    seconds, result = best_of(repeats, lambda: sweep(points))
+    assert len(result.rows) == points and result.status == "converged"
+    return seconds, peak_bytes()
+
+
+def in_fresh_process(*arguments):
+    output = subprocess.run(
+        [sys.executable, __file__, json.dumps(arguments)], capture_output=True, check=True
+    )
+    return json.loads(output.stdout)
+
+
+def run():
+    if len(os.sched_getaffinity(0)) < 2:
+        report("Sweeps", "not measured: this needs two cores")
+        return
+    (one, _), (two, small) = (in_fresh_process(cores, 200, "auto", 5) for cores in (1, 2))
+    measured = f"{one:.2f} s on one core, {two:.2f} s on two: {one / two:.2f} times as fast"
+    report("Sweep of 200 points, 18,471 states", measured, "1.6 times", one / two >= 1.6)
+    (one, _), (two, _) = (in_fresh_process(cores, 200, "amca", 1) for cores in (1, 2))
+    measured = f"{one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times as fast"
+    report("The same by AMCA with the check, in helper processes", measured)
+    _, large = in_fresh_process(2, 2000, "auto", 1)
+    measured = f"{small / 1e6:.0f} MB for 200 points, {large / 1e6:.0f} MB for 2,000"
+    report("Peak memory of the process that holds the rows", measured, "within 5%", large <= 1.05 * small)
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(*json.loads(sys.argv[1]))))

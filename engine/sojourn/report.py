@@ -48,6 +48,11 @@ def format_error(error: float | None) -> str:
     return _short_exponent(f"{error:.1e}")
 
 
+def format_spread(spread: float) -> str:
+    """The relative half-width of an interval."""
+    return f"±{100 * spread:.2g}%" if spread < 0.995 else f"±{spread:.0%}"
+
+
 def _short_exponent(text: str) -> str:
     mantissa, exponent = text.split("e")
     return f"{mantissa}e{int(exponent)}"
@@ -120,7 +125,7 @@ def _sampled_row(metric: Metric, solution: Solution) -> tuple[str, str, str, str
     if spread is None:
         return metric.label, format_value(value, None), metric.unit, "unknown", basis
     fixed = spread < 1e-11
-    error = "0" if fixed else f"±{100 * spread:.2g}%" if spread < 0.995 else f"±{spread:.0%}"
+    error = "0" if fixed else format_spread(spread)
     return (
         metric.label,
         f"{value:.12g}" if fixed else format_value(value, spread / 10),

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolBar, QToolButt
 
 from sojourn.files.examples import examples
 from sojourn.methods import METHODS
-from sojourn_gui import chain_files, exporting
+from sojourn_gui import chain_files, exporting, second_opinion
 from sojourn_gui.studies.scheduler import ask_for_scheduler
 from sojourn_gui.theme import CHOICES, icon, themes
 from sojourn_gui.views.editor import EditorView
@@ -101,6 +101,13 @@ def commands(window: "Window") -> dict[str, list[Command | str]]:
             Command("stop", "&Stop", runner.stop, ("Esc", "Ctrl+."), lambda: runner.busy),
             Command("live", "&Live", lambda: window.menus.live.toggle(), ("Ctrl+L",)),
             "methods",
+            Command(
+                "second_opinion",
+                "Chec&k by Simulation",
+                partial(second_opinion.check, space),
+                ("Ctrl+K",),
+                partial(second_opinion.offer, space),
+            ),
             Command("cluster", "Cl&uster…", partial(ask_for_scheduler, window)),
             "-",
             Command(

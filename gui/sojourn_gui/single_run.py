@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any, Self
 
 from sojourn import report, results
@@ -66,6 +67,9 @@ class SingleRun(Entry):
             m.name: truth for m, truth in zip(self.scenario.case.model.metrics, known or (), strict=False)
         }
 
+    def truth_label(self) -> str:
+        return "Exact value"
+
     def progress(self) -> tuple[str, float | None]:
         if not self.records:
             return "Starting", None
@@ -108,9 +112,16 @@ class SingleRun(Entry):
         record = self.records[-1]
         error = best_error(record)
         advice = diagnose(run.method, record, run.truths) if record.seconds > 1 else None
+        metrics = self.scenario.case.model.metrics
         rows = [
-            (metric.label, report.format_value(value, error), metric.unit, "", "still changing")
-            for metric, value in zip(self.scenario.case.model.metrics, record.metrics, strict=True)
+            (
+                metric.label,
+                "unknown" if value is None else report.format_value(value, spread / 10 if spread else error),
+                metric.unit,
+                report.format_spread(spread) if spread else "",
+                "still changing",
+            )
+            for metric, value, spread in zip_longest(metrics, record.metrics, record.spreads)
         ]
         time = report.format_seconds(record.seconds)
         warnings = [advice] if advice else []

@@ -19,13 +19,17 @@ MetricValues = tuple[float | None, ...]
 
 @dataclass(frozen=True)
 class Metric:
-    """An output. The papers' stopping rule looks at the `watched` ones."""
+    """An output. The papers' stopping rule looks at the `watched` ones.
+
+    A metric that misleads on its own is plotted `beside` the one of that name.
+    """
 
     name: str
     label: str
     unit: str = ""
     help: str = ""
     watched: bool = True
+    beside: str = ""
 
 
 @dataclass(frozen=True)

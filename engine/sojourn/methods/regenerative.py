@@ -18,6 +18,7 @@ from sojourn.chains.embedded import Embedded, Sweep, work_for_one_step
 from sojourn.chains.loss import LossModel, Regimes, Traffic
 from sojourn.chains.model import Model
 from sojourn.control import Control
+from sojourn.convergence import worst
 from sojourn.kernels.compiler import preparing
 from sojourn.methods.base import MAX_ITERATIONS, MAX_SECONDS, STOP, TOLERANCE, Method
 from sojourn.results import Ending, Step
@@ -27,6 +28,7 @@ _SAFETY = 5.0
 _CYCLE_GAIN = 1e-11
 _CYCLE_BYTES = 4e8
 _LONGEST_CYCLE = 250
+_MOST_SWEEPS = 20_000
 _SMALLEST = 1e-280  # sums below this have lost digits to underflow
 
 
@@ -79,30 +81,35 @@ class Regenerative(Method):
         point = _evaluate(chain, point.vector + point.sweep.change / chain.outflow)
         tolerance = self.values["tolerance"]
         sweeps = stalls = 0
-        while stalls < 2 and not (sweeps > max(100, point.vector.size / 4) and chain.eliminable):
-            yield self._step(chain, point.sweep.sums, point.sweep, self._error(chain, point, point.residual))
-            if point.residual <= chain.rounding and tolerance:
+        patience = max(100, point.vector.size // 4) if chain.eliminable else _MOST_SWEEPS
+        while not tolerance or (stalls < 2 and sweeps < patience):
+            if tolerance and point.residual <= chain.rounding:
                 break
+            yield self._settled(chain, point)
             vector = point.vector
             for vector, sums, residual in _cycle(chain, point):  # noqa: B007
                 sweeps += 1
-                error = self._error(chain, point, residual)
-                yield self._step(chain, sums, point.sweep, error, provisional=True)
-                if error <= tolerance / 2 or residual <= chain.rounding / 4:
+                step = self._step(chain, sums, point.sweep, self._error(chain, point, residual), True)
+                yield step
+                if (worst(step.errors) or 0) <= tolerance / 2 or residual <= chain.rounding / 4:
                     break
             before, point = point, _evaluate(chain, vector)
-            stalls += bool(tolerance) and before.residual / 2 < point.residual < 0.01
+            # While far off, the scale itself moves, and the residual need not fall.
+            stalls += before.residual / 2 < point.residual < 0.01
             sweeps += 1
         yield self._last_step(chain, point)
 
+    def _settled(self, chain: Embedded, point: _Point) -> Step:
+        return self._step(chain, point.sweep.sums, point.sweep, self._error(chain, point, point.residual))
+
     def _last_step(self, chain: Embedded, point: _Point) -> Step:
         """Iterating has stopped paying."""
-        error, sweep = self._error(chain, point, point.residual), point.sweep
-        if error > self.values["tolerance"] and chain.eliminable:
-            sweep, error = chain.sweep(chain.eliminate()), self._accuracy + 4 * chain.rounding
-        step = self._step(chain, sweep.sums, sweep, error)
+        step = self._settled(chain, point)
+        if (worst(step.errors) or 0) > self.values["tolerance"] and chain.eliminable:
+            sweep = chain.sweep(chain.eliminate())
+            step = self._step(chain, sweep.sums, sweep, self._accuracy + 4 * chain.rounding)
         step.ending = Ending.EXACT
-        if error > 1e-3:
+        if (worst(step.errors) or 0) > max(1e-3, self.values["tolerance"]):
             step.ending = Ending.EXHAUSTED
             step.warnings += ("The time scales are too far apart for this many states. Try simulation.",)
         return step

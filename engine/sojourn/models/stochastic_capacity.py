@@ -32,8 +32,18 @@ class StochasticCapacity(LossModel):
     summary = "Calls share lines whose number changes at random. They are blocked, or dropped when it falls."
     parameters = (forms.ARRIVALS, forms.HOLDING, forms.CAPACITY)
     metrics = (
-        Metric("blocking", "Blocking", help="The share of arriving calls that find every line busy."),
-        Metric("dropping", "Dropping", help="The share of accepted calls cut off by a fall in capacity."),
+        Metric(
+            "blocking",
+            "Blocking",
+            help="The share of arriving calls that find every line busy.",
+            beside="dropping",
+        ),
+        Metric(
+            "dropping",
+            "Dropping",
+            help="The share of accepted calls cut off by a fall in capacity.",
+            beside="blocking",
+        ),
         Metric("loss", "Lost either way", help="The share of arriving calls that are blocked or dropped."),
         Metric("time_congestion", "Time congestion", help="The share of time with every line busy."),
         Metric("mean_occupancy", "Mean occupancy", "calls", "The mean number of calls in progress."),

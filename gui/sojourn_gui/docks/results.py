@@ -2,8 +2,9 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPalette
-from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
+from sojourn_gui import second_opinion
 from sojourn_gui.docks.table import TextTable
 from sojourn_gui.history import Summary
 from sojourn_gui.widgets import Label
@@ -31,7 +32,15 @@ class ResultsPanel(QScrollArea):
         column = QVBoxLayout(page)
         column.setContentsMargins(8, 5, 8, 4)
         column.setSpacing(4)
-        for widget in (self.stale, self.headline, self.warnings, self.table, self.note):
+        self.check = QPushButton("Check by Simulation")
+        self.check.setToolTip("Simulate the same model, and compare (Ctrl+K)")
+        self.check.clicked.connect(lambda: second_opinion.check(workspace))
+        top = QHBoxLayout()
+        top.addWidget(self.headline, 1)
+        top.addWidget(self.check, 0, Qt.AlignmentFlag.AlignTop)
+        column.addWidget(self.stale)
+        column.addLayout(top)
+        for widget in (self.warnings, self.table, self.note):
             column.addWidget(widget)
         column.addStretch()
         for label in (self.headline, self.warnings, self.note):
@@ -49,6 +58,7 @@ class ResultsPanel(QScrollArea):
         )
         self.stale.say(_STALE if stale and not (about_to_follow and entry and entry.live) else "")
         self.headline.say(summary.headline, "muted" if stale else summary.tone)
+        self.check.setVisible(second_opinion.offer(self._workspace) is not None)
         self.warnings.say("\n".join(summary.warnings))
         self.note.say(summary.note)
         self.table.fill(summary.header, summary.rows)

@@ -28,6 +28,13 @@ def draw_sweep(canvas: Canvas, sweep: Sweep) -> None:
     if canvas.heat_map is not None:
         _draw_heat_map(canvas, sweep, canvas.heat_map)
         return
+    metrics = {metric.name: metric for metric in sweep.case.model.metrics}
+    _draw_curves(canvas, sweep, 0)
+    if canvas.show == "value" and canvas.metric.beside:
+        _draw_curves(replace(canvas, metric=metrics[canvas.metric.beside]), sweep, 1)
+
+
+def _draw_curves(canvas: Canvas, sweep: Sweep, column: int) -> None:
     axis, runs = sweep.axes[0], [*canvas.overlaid, canvas.run]
     values = (canvas.quantity(row.solution) for run in runs for row in run.result.rows)
     panel = canvas.figure.panel(
@@ -36,6 +43,7 @@ def draw_sweep(canvas: Canvas, sweep: Sweep) -> None:
         log_x=axis.log,
         log_y=canvas.logarithmic(values),
         whole=(all(isinstance(x, int) for x in axis.values), canvas.show == "iterations"),
+        column=column,
     )
     drawn = 0
     for run in runs:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from sojourn.methods.base import TOLERANCE
 from sojourn.results import Record
 from sojourn_gui.plots.figure import Figure, Panel
@@ -15,6 +17,7 @@ _ERRORS = (
     ("estimated_error", "Estimated error", "dash"),
     ("change", "Change per iteration", "dot"),
 )
+_SAMPLING = (_ERRORS[0], ("estimated_error", "Widest 95% interval", "dash"))
 _FLOOR, _CEILING = 1e-16, 1e12  # for display only
 _NO_TRACE = "-"
 
@@ -80,7 +83,7 @@ class ConvergenceView(View):
                 errors = [_shown(best_error(record)) for record in run.records]
                 name = f"{run.number}  {run.label()}" + ("" if checked else " (estimated error)")
                 panel.curve(x, errors, style if checked else replace(style, dash="dash"), name)
-            for index, (field, name, dash) in enumerate(_ERRORS):
+            for index, (field, name, dash) in enumerate(_SAMPLING if run.records[-1].spreads else _ERRORS):
                 errors = [_shown(getattr(record, field)) for record in run.records]
                 if len(runs) == 1:
                     marker = style.marker and figure.style_of(index).marker
@@ -96,13 +99,25 @@ class ConvergenceView(View):
         self, figure: Figure, panel: Panel, runs: list[SingleRun], current: SingleRun, name: str
     ) -> None:
         if (truth := current.truths().get(name)) is not None:
-            panel.level(truth, Style(figure.theme.text, width=0.9), "Exact value")
+            panel.level(truth, Style(figure.theme.text, width=0.9), current.truth_label())
         for run in runs:
             names = [metric.name for metric in run.scenario.case.model.metrics]
             if name in names:
                 index = names.index(name)
                 values = [record.metrics[index] for record in run.records]
-                panel.curve(self._x(run.records), values, self._style(figure, run, runs))
+                x, style = self._x(run.records), self._style(figure, run, runs)
+                panel.curve(x, values, style, spread=_band(run.records, index), band=True)
+                if run.records[-1].spreads and run.records[-1].spreads[index]:
+                    figure.name("95% interval", Style(style.colour, "", "s", size=11, hollow=True))
+
+
+def _band(records: list[Record], index: int) -> tuple[list[float], list[float]] | None:
+    """The ends of a simulated metric's interval, NaN where it has none."""
+    if not records[-1].spreads:
+        return None
+    pairs = [(record.metrics[index], record.spreads[index] if record.spreads else None) for record in records]
+    values, spreads = np.array(pairs, np.float64).T
+    return (values - np.abs(values) * spreads).tolist(), (values + np.abs(values) * spreads).tolist()
 
 
 def _shown(error: float | None) -> float | None:

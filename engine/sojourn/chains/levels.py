@@ -42,21 +42,6 @@ class Levels:
         self._weights: Floats | None = None
         self._weigh(self.normalised(np.ones(self.chain.size)))
 
-    @cached_property
-    def plain(self) -> bool:
-        """Whether the levels move on their own, each is a birth-death chain, and no jump skips a phase.
-
-        Probability can then only be slow to move between phases, which `rebalanced` shows.
-        """
-        if not self.independent:
-            return False
-        rates, crossings = self.chain.rates, self.by_level
-        inner = self.level[1:] == self.level[:-1]
-        if not ((rates.diagonal(1) > 0) & (rates.diagonal(-1) > 0))[inner].all():
-            return False
-        jumps = self.phase[crossings.target] - self.phase[crossings.source]
-        return bool(np.abs(jumps).max(initial=0) <= 1)
-
     def normalised(self, vector: Floats) -> Floats:
         totals = np.add.reduceat(vector, self.starts[:-1])
         return np.asarray(vector / np.repeat(np.maximum(totals, 1e-300), np.diff(self.starts)))

@@ -1,7 +1,7 @@
 """What the methods of time-scale separation share."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 
 from sojourn import memory
 from sojourn.arrays import Floats
@@ -27,6 +27,11 @@ class LevelMethod(FiniteMethod):
             return "needs a slow variable to define the levels, and this model names none"
         return super().obstacle(model)
 
+    @cached_property
+    def _one_basin(self) -> bool:
+        """A model that can say where its probability lies has no second basin for the sweeps to miss."""
+        return self.model.region(1) is not None
+
     def arrange(self, control: Control, bytes_per_state: int = BYTES_PER_STATE) -> Levels:
         self._opinion, self._truly_lost = None, ()
         size = self.model.size() or 0
@@ -39,7 +44,7 @@ class LevelMethod(FiniteMethod):
     def step(self, levels: Levels, conditional: Floats, means: Floats | None = None) -> Step:
         means = levels.means(conditional) if means is None else means
         lost, warnings = levels.meter.below_range(means), []
-        if lost and not levels.plain:
+        if lost and not self._one_basin:
             unproved = [name for name in lost if name not in self._truly_lost]
             warnings = [
                 f"{name} is not really 0: it is below the floating-point range, or the method gives no "
@@ -58,14 +63,14 @@ class LevelMethod(FiniteMethod):
     def confirmed(self, step: Step, levels: Levels, conditional: Floats) -> Step:
         """`step` with errors no smaller than its distance from a second opinion, once it could end the run.
 
-        Unless the levels are plain, sweeps can settle while whole groups of states are still empty, or
+        In a chain of unknown shape, sweeps can settle while whole groups of states are still empty, or
         weighed wrongly against each other. Multilevel aggregation from the same iterate is blind to neither.
         """
         tolerance = self.values["tolerance"]
         if step.errors is None or self.values["stop"] != "error":
             return step
         if self._opinion is None:
-            if step.provisional or (worst(step.errors) or 0) > tolerance or levels.plain:
+            if step.provisional or (worst(step.errors) or 0) > tolerance or self._one_basin:
                 return step
             if not memory.fits(bytes_needed(levels.chain)):
                 step.ending = Ending.APPROXIMATE

@@ -87,7 +87,7 @@ class Howard:
     def weights(self, fit: Fit, accuracy: float, guess: Floats | None = None) -> Weights:
         """Solve until the means are within the relative `accuracy`; failing that, as well as can be."""
         cut = self._size / self._longest
-        eliminate = partial(self._eliminate, fit)
+        eliminate = partial(self._eliminate, fit, accuracy)
         attempts = [partial(self._iterate, fit, accuracy, guess, helped) for helped in (False, True)]
         if self.direct:
             attempts = [eliminate]
@@ -205,7 +205,7 @@ class Howard:
         parts = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         return partial(solve_incompletely, *parts, factorise_incompletely(*parts))
 
-    def _eliminate(self, fit: Fit) -> Weights:
+    def _eliminate(self, fit: Fit, accuracy: float) -> Weights:
         matrix = self._exact_matrix(fit)
         solve = self._factorise(matrix)
         vector = np.zeros(self._size, np.longdouble)
@@ -217,7 +217,12 @@ class Howard:
             vector[:] += solve(residual.astype(np.float64))
             return self._measure(vector, before)
 
-        return corrected(corrected(corrected(None)))
+        found = corrected(corrected(None))
+        for _ in range(10):
+            if found.within(1e-3 * accuracy):
+                break
+            found = corrected(found)
+        return found
 
     def _factorise(self, matrix: "csr_array[Any]") -> Operator:
         """A solver for `matrix`, with the anchor's equation, which the others imply, fixing its unknown."""

@@ -18,6 +18,7 @@ from sojourn.errors import ScenarioError
 
 _SAMPLES = 1 << 16  # states on the lines along one axis
 _MOST_LINES = 16
+_MOST_PHASES = 256
 _CHEAP_STATES = 100_000  # a threshold that a box of this size would hold is always visited
 _THIN_EDGE = 0.05  # of the probability, in the outer quarter of an axis
 _NOISE = 1e-12
@@ -90,8 +91,11 @@ class Outlook:
         if not (ratios > 1).any():
             return False
         # If the plain chain leaves the edge for good, its probabilities say nothing about an escape.
-        passing = (self._truncation.chain.closed_classes[self._outer(axis)] < 0).all()
-        return bool(passing or (ratios > max(1, 1.001 * ratios[0])).any())
+        outer = self._outer(axis)
+        passing = (self._truncation.chain.closed_classes[outer] < 0).all()
+        outermost = self._probabilities[self._states[axis] > self._low[axis] + 0.875 * self._size].sum()
+        rising = ratios[0] > 1 and 2 * outermost > self._probabilities[outer].sum()
+        return bool(passing or rising or (ratios > max(1, 1.001 * ratios[0])).any())
 
     def _drift(self, axis: int, together: bool) -> Floats:
         """The mean speed up over the mean speed down, at the edge and then ever further out.
@@ -120,10 +124,10 @@ class Outlook:
             rates = _sample(partial(_rates, self._model), lines)
             rewards = _sample(partial(_rewards, self._model), lines)
             reach = 0 if rates is None else rates.shape[2]
-            if self._size < reach <= 256 and reach < lines.shape[2]:
+            if self._size < 2 * reach <= 512 and reach < lines.shape[2]:
                 threshold = max(threshold, 2 * reach)  # a bad rate lies ahead; further out it is an overflow
             for values in (rates, rewards):
-                if values is None or values.shape[2] < min(lines.shape[2], 2 * self._size + 8):
+                if values is None or values.shape[2] < min(lines.shape[2], 2 * self._size + 16):
                     rough = True
                     continue
                 for index, quantity in enumerate(values):
@@ -144,7 +148,7 @@ class Outlook:
             ranked = firsts[np.argsort(-np.bincount(line, self._probabilities), kind="stable")]
             others = np.random.default_rng(self._size).permutation(ranked[_MOST_LINES // 2 :])
             bases = np.concatenate((ranked[: _MOST_LINES // 2], others[: _MOST_LINES // 2]))
-            steps = max(_SAMPLES // len(bases) // len(axes), 4 * self._size)
+            steps = max(_SAMPLES // len(bases) // len(axes), 4 * self._size + 16)
             lines = np.repeat(self._states[:, bases, None], steps, axis=2)
             for axis in moving:
                 lines[axis] = self._low[axis] + np.arange(steps)
@@ -156,19 +160,24 @@ def _breaks(values: Floats, size: int) -> tuple[bool, int]:
     """Whether (lines, steps) `values` are rough beyond step `size`, and the last new step, or 0.
 
     Roughness is the relative fourth difference, which smooth functions lose quickly. It is new where it is
-    ten times that in the outer half of the box.
+    ten times that in the outer half of the box, or where it ends for good on one of the probable lines,
+    which come first. On the others a kink may move out with the box, as in joining the shorter queue.
     """
     if (values == values[:, :1]).all():
         return False, 0
     with np.errstate(all="ignore"):
         a, b, c, d, e = (values[:, k : values.shape[1] - 4 + k] for k in range(5))
         relative = np.abs(a + e - 4 * (b + d) + 6 * c) / (np.abs(a) + np.abs(c) + np.abs(e) + np.abs(b + d))
-    roughness = np.nan_to_num(relative, nan=0.0, posinf=0.0).max(axis=0)
-    edge = max(size - 3, 1)  # the first window that ends outside the box
+    relative = np.nan_to_num(relative, nan=0.0, posinf=0.0)
+    roughness, probable = relative.max(axis=0), relative[: _MOST_LINES // 2].max(axis=0)
+    edge, half = max(size - 3, 1), len(roughness) // 2  # the first window that ends outside the box
     beyond, inside = roughness[edge:], roughness[max(size // 2 - 2, 1) : edge]
-    new = np.flatnonzero(beyond > 10 * inside.max(initial=0) + _NOISE)
+    new = beyond > 10 * inside.max(initial=0) + _NOISE
+    later = np.maximum.accumulate(probable[::-1])[::-1]
+    if edge < half:
+        new[: half - edge] |= probable[edge:half] > 10 * later[edge + 5 : half + 5] + _NOISE
     rough = beyond.max(initial=0) > min(2 * inside[-1:].sum(), 1e-3) + _NOISE
-    return bool(rough), edge + int(new[-1]) + 4 if len(new) else 0
+    return bool(rough), edge + int(np.flatnonzero(new)[-1]) + 4 if new.any() else 0
 
 
 def _sample(sampler: Sampler, lines: Ints) -> Floats | None:
@@ -216,6 +225,27 @@ def _speeds(model: EventModel, axis: int, states: Ints) -> Floats:
             speeds[0, firing.where] += firing.rate * np.maximum(firing.jumps[axis], 0)
             speeds[1, firing.where] -= firing.rate * np.minimum(firing.jumps[axis], 0)
     return speeds
+
+
+def conditional_queues(truncation: Truncation, weights: Floats) -> Floats:
+    """The mean of each unbounded variable, given each value of a bounded one or that another queue is busy.
+
+    A rare and long phase can overload a queue, and so add much to its mean from far outside the box. The
+    overall means hardly show that, but the mean within the phase is negative or keeps growing with N.
+    NaN stands for a condition too improbable to matter.
+    """
+    states, box, found = truncation.chain.states, truncation.box, [np.empty(0)]
+    weighted = {axis: weights * (states[axis] - box.low[axis]) for axis in truncation.axes}
+    for other, length in enumerate(box.shape):
+        steps = states[other].astype(np.int64) - box.low[other]
+        count = 2 if other in weighted else min(length, _MOST_PHASES)
+        phase = np.minimum(steps, 1) if other in weighted else steps * count // length
+        masses = np.bincount(phase, weights, count)
+        masses = np.where(np.abs(masses) > 1e-14, masses, np.nan)
+        found += [
+            np.bincount(phase, sums, count) / masses for axis, sums in weighted.items() if axis != other
+        ]
+    return np.concatenate(found)
 
 
 def reward_degrees(model: EventModel) -> list[int] | None:

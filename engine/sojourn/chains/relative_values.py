@@ -8,20 +8,22 @@ from sojourn.chains.picture import Picture
 from sojourn.chains.truncation import Fit, Jumps, Truncation
 
 
-def value_picture(howard: Howard, fit: Fit, mean: float) -> Picture:
-    """The values for the first reward, whose `mean` is known, over the first two unbounded variables."""
+def value_picture(howard: Howard, fit: Fit, means: Floats) -> Picture:
+    """The values for the first reward, given the `means`, over the first two unbounded variables."""
     truncation = howard.truncation
     variables, shown = truncation.model.variables, truncation.axes[:2]
-    values = howard.values(fit, truncation.meter.rewards[0], mean)
+    values = howard.values(fit, truncation.meter.rewards[0], float(means[0]))
     shape = (truncation.size + 2,) * len(shown)
     base = _fullest_slice(truncation, shown)
     cells = np.repeat(base[:, None], np.prod(shape), axis=1)
     cells[shown] += np.indices(shape).reshape(len(shown), -1)
 
     held = [f"{variable.name} = {base[axis]}" for axis, variable in enumerate(variables) if axis not in shown]
+    named = truncation.meter.metrics(means)[0] == means[0]
+    subject = f"'{truncation.model.metrics[0].label}'" if named else "the metrics' first average"
     note = (
-        "Not probabilities: the extra reward that builds up when the system starts here. "
-        f"The last cells lie beyond N = {truncation.size:,} and are extrapolated with order {fit.order}."
+        f"Not probabilities: the excess of {subject} that builds up over time from each state. "
+        f"Order {fit.order} extrapolates it beyond N = {truncation.size:,}."
     )
     return Picture(
         _values_at(truncation, fit, values, cells).reshape(shape),

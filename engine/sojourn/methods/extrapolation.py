@@ -16,13 +16,13 @@ from sojourn.chains.events import EventModel
 from sojourn.chains.howard import SingularError
 from sojourn.chains.model import Model
 from sojourn.chains.outlook import reward_degrees
-from sojourn.chains.queues import StableModel
-from sojourn.chains.truncation import PLAIN, Fit, open_axes
+from sojourn.chains.queues import StableModel, is_regular
+from sojourn.chains.truncation import PLAIN, Fit
 from sojourn.control import Control
 from sojourn.errors import MethodError, ScenarioError, TooLargeError
 from sojourn.methods.base import COMMON_OPTIONS, Method
 from sojourn.methods.growth import Growth
-from sojourn.methods.trial import Estimate, Trial
+from sojourn.methods.trial import Estimate, Trial, least_size
 from sojourn.parameters import Integer
 from sojourn.results import Ending, Step
 
@@ -110,10 +110,7 @@ class Extrapolation(Method):
 
     @property
     def _least_size(self) -> int:
-        variables = [self.model.variables[axis] for axis in open_axes(self.model)]
-        return max(
-            1, *(fit.points - 1 for fit in self._fits), *(each.initial - each.low for each in variables)
-        )
+        return least_size(self.model, self._fits)
 
     @property
     def _accuracy(self) -> float:
@@ -146,21 +143,16 @@ class Extrapolation(Method):
                 + (f"That leaves {', '.join(lost)} undefined. " if lost else "")
                 + "Raise the truncation, lower the order, or leave the truncation blank."
             )
-        if trial.classes > 1:
-            warnings.append(
-                f"The chain has {trial.classes:,} closed classes. This is the limit from its start state, "
-                "by plain truncation."
-            )
         if trial.outlook and trial.outlook.pressure > 0.25 and not isinstance(self.model, StableModel):
             warnings.append(
                 f"The probability does not thin out towards N = {size:,}: the system may be unstable. "
                 "Leave the truncation blank to find out."
             )
-        step.ending, step.warnings = Ending.APPROXIMATE, tuple(warnings)
+        step.ending, step.warnings = Ending.APPROXIMATE, (*step.warnings, *warnings)
         return step
 
     def _solve(self, trial: Trial) -> Estimate:
-        if not (isinstance(self.model, StableModel) and self.model.regular):
+        if not is_regular(self.model):
             plain = trial.look_out(self._accuracy)
             if trial.classes > 1 or trial.closed or set(self._fits) == {PLAIN}:
                 return plain

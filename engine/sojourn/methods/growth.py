@@ -1,46 +1,68 @@
 """Value extrapolation at growing N, and the estimate of its error."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from sojourn.arrays import Floats
 from sojourn.chains.events import EventModel
 from sojourn.chains.howard import SingularError
-from sojourn.chains.queues import StableModel
+from sojourn.chains.outlook import reward_degrees
+from sojourn.chains.queues import StableModel, is_regular
 from sojourn.chains.truncation import PLAIN, Fit, open_axes
 from sojourn.control import Control
 from sojourn.convergence import worst
 from sojourn.errors import MethodError, TooLargeError
-from sojourn.methods.direct import solve_directly
 from sojourn.methods.trial import Estimate, Trial, is_planar
 from sojourn.results import Ending, Step
 
 # Beyond these, one more N takes minutes. A truncation that the user fixes is limited by memory alone.
 MOST_STATES, MOST_PLANAR_STATES = 8_000_000, 1_500_000
+_MOST_EXACT_STATES = 20_000  # where only rounding is left, which a larger box seldom cures
 _MOST_FAILURES = 3  # of the solver in a row, on boxes that are not small
 _PILED_UP = 0.5  # with this much probability near the edge, there is no tail to extrapolate yet
 _SAFETY = 2.0
 
 
-def remaining_error(history: Sequence[Estimate], regular: bool, rough: bool) -> Floats | None:
-    """How far the last means may be from their limit, in absolute terms; None if it is too early to say.
+def remaining_error(history: Sequence[Estimate], exact: bool, rough: bool) -> Floats | None:
+    """How far the last means may be from their limit, in absolute terms; None if there is no telling yet.
 
-    With d0, d1, d2 the last three changes and q the larger of d0/d1 and d1/d2, about max(d0, d1) / (1 - q)
-    remains. One change alone is no guide: the means turn, and cross their limit. Where they are `rough`,
-    even two changes can be small by luck. A `regular` model whose means stand still has polynomial values.
+    If the fits are `exact`, the changes are rounding alone. If the model is `rough`, even two changes can
+    be small by luck.
     """
-    last = history[-4:]
-    changes = np.abs(np.diff([estimate.means for estimate in last], axis=0))[::-1]
-    slack = np.max([estimate.slack for estimate in last[-2:]], axis=0)
-    if len(last) < 4:
-        still = regular and len(changes) and (changes[0] <= 1e-11 * np.abs(last[-1].means)).all()
-        return 20 * changes[0] + slack if still else None
+    changes = _changes([estimate.means for estimate in history])
+    slack = np.max([estimate.slack for estimate in history[-2:]], axis=0)
+    if exact and len(changes):
+        return np.asarray(10 * changes[:2].max(axis=0) + slack)
+    if len(changes) < 3 or ((np.diff(changes, axis=0) < 0).all(axis=0) & (changes[0] > 100 * slack)).any():
+        return None
+    queues = history[-1].queues
+    if (_tail(_changes([estimate.queues for estimate in history]), 2) > 0.1 * queues + 1e-6).any():
+        return None
+    return np.asarray(_tail(changes, 3 if rough else 2) + slack)
+
+
+def _changes(values: Sequence[Floats]) -> Floats:
+    """The last three, the latest first."""
+    return np.asarray(np.abs(np.diff(values[-4:], axis=0))[::-1])
+
+
+def _tail(changes: Floats, count: int) -> Floats:
+    """A geometric series with the slower of the last two ratios, from the largest of `count` changes.
+
+    The last change alone is no guide: the means turn, and cross their limit.
+    """
     d0, d1, d2 = np.maximum(changes, 1e-320)
     with np.errstate(over="ignore"):
         q = np.minimum(np.maximum(d0 / d1, d1 / d2), 0.95)
-    return np.asarray(_SAFETY * changes[: 3 if rough else 2].max(axis=0) / (1 - q) + slack)
+    return np.asarray(_SAFETY * changes[:count].max(axis=0) / (1 - q))
+
+
+def _error(step: Step) -> float:
+    return math.inf if step.errors is None else worst(step.errors) or 0.0
 
 
 @dataclass
@@ -54,9 +76,8 @@ class Growth:
     accuracy: float
     control: Control
     _history: list[Estimate] = field(default_factory=list)
-    _skipped: list[int] = field(default_factory=list)
-    _last: Step | None = None
-    _doubt: str | None = None
+    _skipped: int = 0
+    _last: Step | None = None  # or, of exact fits, the least rounded
     _length: tuple[int, float] = (0, 0.0)
     _failures: int = 0
     _piled: bool = False
@@ -73,7 +94,7 @@ class Growth:
                 return
             states, limit = trial.truncation.chain.size, self._limit(trial)
             del trial
-            if step is not None:
+            if step is not None and not (self._exact and self._last and _error(self._last) < _error(step)):
                 self._last = step
             if limit is not None:
                 yield self._exhausted(limit)
@@ -82,9 +103,13 @@ class Growth:
                 yield step
             self.size = self._next_size(states)
 
-    @property
-    def _regular(self) -> bool:
-        return isinstance(self.model, StableModel) and self.model.regular
+    @cached_property
+    def _exact(self) -> bool:
+        """Whether every fit has the degree of its reward's relative values."""
+        if not (isinstance(self.model, StableModel) and self.model.polynomial):
+            return False
+        degrees = reward_degrees(self.model)
+        return degrees is not None and bool((np.array([fit.order for fit in self.fits]) > degrees).all())
 
     def _next_size(self, states: int) -> int:
         """About twice the states, or a quarter more along each axis: small steps hide a slow approach."""
@@ -98,6 +123,8 @@ class Growth:
         most = MOST_PLANAR_STATES if is_planar(self.model, self.size) else MOST_STATES
         if self._failures >= _MOST_FAILURES:
             return "The equations of larger boxes could not be solved: the rates may lie too far apart."
+        if self._exact and len(self._history) > 1 and larger > _MOST_EXACT_STATES and self.tolerance:
+            return "The method is exact for this model, but heavy load or many classes magnify its rounding."
         if larger > most or self.size > 1e8:
             return f"A larger box would have over {most:,} states."
         return None
@@ -107,17 +134,16 @@ class Growth:
             raise MethodError(f"No truncation up to N = {self.size:,} gave numbers that make sense. {reason}")
         step = self._last
         step.ending = step.ending or Ending.EXHAUSTED
-        error = worst(step.errors)
-        if step.ending is Ending.EXHAUSTED and (error is None or error > self.tolerance):
-            step.warnings += (f"{reason} Raise the tolerance, fix a larger truncation, or use simulation.",)
+        if step.ending is Ending.EXHAUSTED and _error(step) > self.tolerance:
+            step.warnings += (f"{reason} Raise the tolerance, or use simulation.",)
         return step
 
     def _attempt(self, trial: Trial) -> Step | None:
         if trial.closed:
-            return solve_directly(self.model, self.control, trial.truncation.box)
+            return trial.whole()
         plain = None
         try:
-            if not self._regular:
+            if not is_regular(self.model):
                 plain = trial.look_out(self.accuracy)
                 self._judge_stability(trial)
                 if self._piled:
@@ -128,8 +154,8 @@ class Growth:
                 return self._assess(trial, estimate, plain)
         except SingularError:
             self._failures += not is_planar(self.model, self.size)
-        self._skipped.append(self.size)
-        if self._history or len(self._skipped) < 3:
+        self._skipped += 1
+        if self._history or self._skipped < 3:
             return None
         try:
             return self._stand_in(trial, plain or trial.solve(self.accuracy, [PLAIN]))
@@ -150,12 +176,6 @@ class Growth:
     def _assess(self, trial: Trial, estimate: Estimate, plain: Estimate | None) -> Step:
         self._history = [*self._history[-3:], estimate]
         step, outlook = trial.step(estimate), trial.outlook
-        step.details = {**(step.details or {}), "skipped_truncations": list(self._skipped)}
-        if trial.classes > 1:
-            step.warnings += (
-                f"The chain has {trial.classes:,} closed classes. This is the limit from its start state, "
-                "by plain truncation.",
-            )
         if outlook and (doubt := outlook.doubt(estimate.means, self.tolerance)):
             step.warnings += (
                 f"At N = {self.size:,} the error is unknown: {doubt}.",
@@ -163,13 +183,13 @@ class Growth:
             )
             return step
         rough = outlook is not None and outlook.landscape.rough
-        error = remaining_error(self._history, self._regular, rough)
+        error = remaining_error(self._history, self._exact, rough)
         if error is None:
             return step
         if rough and plain:
             error = error + 4 * np.abs(estimate.means - plain.means)  # the whole tail is in doubt
         step.errors = trial.truncation.meter.errors(estimate.means, error)
-        if self._only_rounding_is_left(estimate, error) and 0 < self.tolerance < (worst(step.errors) or 0):
+        if self._only_rounding_is_left(estimate, error) and 0 < self.tolerance < _error(step):
             step.ending = Ending.EXHAUSTED
             step.warnings += ("Rounding leaves an error above the tolerance. Raise the tolerance.",)
         return step

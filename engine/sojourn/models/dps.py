@@ -15,6 +15,10 @@ class DiscriminatorySharing(SharedServer):
     label = "Discriminatory processor sharing"
     summary = "All customers are served at once by one server, each at a speed in proportion to its weight."
 
+    @property
+    def polynomial(self) -> bool:
+        return True
+
     def share(self, k: int, states: Ints) -> Floats:
         """φₖ = wₖ xₖ / Σ wⱼ xⱼ."""
         return np.asarray(self.weights[k] * states[k] / np.einsum("j,jn->n", self.weights, states))

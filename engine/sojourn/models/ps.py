@@ -84,6 +84,10 @@ class ProcessorSharing(FlowModel):
     def regular(self) -> bool:
         return self._constant
 
+    @property
+    def polynomial(self) -> bool:
+        return self._constant
+
     def _speeds(self, x: Ints | Longs) -> Floats:
         if self._list is not None:
             return np.asarray(self._list[(x - 1) % len(self._list)])

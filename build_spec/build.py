@@ -1,4 +1,4 @@
-"""Build dist/sojourn/, the program that needs no Python, and an archive of it: `python build_spec/build.py`."""
+"""`python build_spec/build.py` builds dist/sojourn/, which needs no Python, and an archive of it."""
 
 import platform
 import runpy

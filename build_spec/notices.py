@@ -37,7 +37,7 @@ def gather(sources: Iterable[str], folder: Path) -> None:
         about = distribution.metadata.json
         licence = str(about.get("license_expression") or about.get("license") or "see its folder")
         lines.append(f"{distribution.name} {distribution.version}: {licence.splitlines()[0]}")
-        texts = [file for file in files if _NOTICE.match(file.name) or file.suffix == ".spdx"]
+        texts = [file for file in files if _NOTICE.match(file.name)]
         _copy([file for file in texts if file.suffix not in (".py", ".pyc")], folder / distribution.name)
     for package in _debian_packages(file for file in packed if ".so" in file.suffixes):
         lines.append(f"{package}: see its folder")

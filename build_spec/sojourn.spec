@@ -3,6 +3,7 @@
 
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -19,7 +20,9 @@ import notices  # noqa: E402
 
 UNUSED_MODULES = [
     *("PIL", "dask", "distributed", "matplotlib", "pytest", "setuptools", "tkinter", "readline", "curses"),
-    *("sqlite3", "pyqtgraph.examples", "pyqtgraph.opengl", "scipy.io", "scipy.datasets"),
+    *("sqlite3", "ssl", "_ssl", "_hashlib", "pydoc_data", "pyqtgraph.examples", "pyqtgraph.opengl"),
+    *(f"scipy.{name}" for name in ("datasets", "fft", "integrate", "interpolate", "io", "ndimage")),
+    *(f"scipy.{name}" for name in ("optimize", "signal", "spatial", "stats")),
     *(f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "DBus", "UiTools", "PrintSupport")),
 ]
 # Plugins that would bring in whole toolkits, and what only they need.
@@ -36,6 +39,16 @@ def draw_icon(path):
         QSvgRenderer(str(RESOURCES / "icons" / "sojourn.svg")).render(painter)
     image.save(str(path))
     return str(path)
+
+
+def stripped(name, source, kind):
+    """A library without its symbols. Those that a wheel has relinked, such as OpenBLAS, would not survive."""
+    if kind == "SYMLINK" or not name.startswith(("llvmlite", "numba", "libpython", "python3")):
+        return name, source, kind
+    copy = Path(workpath) / "stripped" / name
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    subprocess.run(["strip", "-o", copy, source], check=True)
+    return name, str(copy), kind
 
 
 analysis = Analysis(
@@ -62,6 +75,9 @@ if sys.platform == "linux":
     users = [source for name, source, kind in binaries if name not in system and kind != "SYMLINK"]
     needed = {Path(name).name for source in users for name, _ in get_imports(source)}
     binaries = [entry for entry in binaries if entry[0] not in system - needed or "python" in entry[0]]
+packed = [source for _, source, _ in (*analysis.scripts, *analysis.pure, *binaries)]
+if sys.platform == "linux":
+    binaries = [stripped(*entry) for entry in binaries]
 
 icon = draw_icon(Path(workpath) / "sojourn.png")
 modules = PYZ(analysis.pure)
@@ -81,7 +97,9 @@ if sys.platform == "darwin":
     BUNDLE(folder, name="Sojourn.app", icon=icon, bundle_identifier="org.sojourn.Sojourn")
 
 top = Path(DISTPATH) / "sojourn"
-notices.gather([source for _, source, _ in (*analysis.scripts, *analysis.pure, *binaries)], top / "licences")
+notices.gather(packed, top / "licences")
 shutil.copy(icon, top)
 if sys.platform == "linux":
     shutil.copy(HERE / "sojourn.desktop", top)
+    (top / "sojourn-run").unlink()  # here the two are the same file
+    (top / "sojourn-run").symlink_to("sojourn")

@@ -14,14 +14,18 @@ from sojourn.models import MODELS
 from sojourn_gui import manual
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {
+    path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+}
 
 
 def samples(language):
     return [
         pytest.param(code, id=f"{path.stem}-{number}")
         for path, text in PAGES.items()
-        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL), 1)
+        for number, code in enumerate(
+            re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL), 1
+        )
     ]
 
 
@@ -48,7 +52,9 @@ def test_a_python_sample_runs_and_prints(code, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("line", [line for s in samples("sh") for line in s.values[0].splitlines() if "sojourn-run" in line])
+@pytest.mark.parametrize(
+    "line", [line for s in samples("sh") for line in s.values[0].splitlines() if "sojourn-run" in line]
+)
 def test_a_batch_command_succeeds(line):
     words = shlex.split(line, comments=True)
 
@@ -60,7 +66,9 @@ def test_links_lead_to_a_file_and_a_heading(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[path]):
         page = (path.parent / target).resolve() if target else path
         assert page.exists(), target
-        assert not anchor or anchor in map(manual.anchor, re.findall(r"^#+ (.*)", PAGES[page], re.MULTILINE)), anchor
+        assert not anchor or anchor in map(
+            manual.anchor, re.findall(r"^#+ (.*)", PAGES[page], re.MULTILINE)
+        ), anchor
 
 
 @pytest.mark.parametrize("kind", [*MODELS, *METHODS])

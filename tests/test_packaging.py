@@ -37,7 +37,9 @@ def start_window(prelude="", **variables):
     hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     environment = {name: value for name, value in os.environ.items() if name not in hidden} | variables
     program = f"import sys; sys.path = {sys.path!r}; {prelude}\nfrom sojourn_gui.app import main; sys.exit(main([]))"
-    return subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, timeout=60)
+    return subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True, timeout=60
+    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")

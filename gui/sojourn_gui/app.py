@@ -1,6 +1,7 @@
 """`sojourn [FILE]`: open the window."""
 
 import argparse
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -21,6 +22,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _show(arguments.file)
 
 
+def prepare_interpreter() -> None:
+    """Keep the event loop served while a worker runs Python code."""
+    sys.setswitchinterval(0.001)
+    gc.freeze()  # a full collection of all that is imported would stall the window
+
+
 def _show(file: str | None) -> int:
     """Qt is imported only here, once it is known to load."""
     from PySide6.QtCore import QTimer
@@ -30,7 +37,6 @@ def _show(file: str | None) -> int:
     from sojourn_gui import crashes
     from sojourn_gui.window import Window
 
-    sys.setswitchinterval(0.001)  # a busy worker hands the interpreter back to the window sooner
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     application = QApplication(sys.argv[:1])
     application.setApplicationName("Sojourn")
@@ -38,6 +44,7 @@ def _show(file: str | None) -> int:
     crashes.install()
     window = Window()
     window.show()
+    prepare_interpreter()
 
     def begin() -> None:
         window.workspace.runner.warm_up()

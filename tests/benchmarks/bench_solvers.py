@@ -124,10 +124,25 @@ def accelerated_tables():
     report("`accelerated` at 1e-8, unchecked, 16 table models", measured, "at most 500", max(counts) <= 500)
 
 
+def growth():
+    """`exact` on CRNs of the paper's proportions."""
+    model = CASES["crn-fig8/exact"]["model"]
+    for scale in (20, 30):
+        larger = model | {
+            name: model[name] * scale for name in model if name.endswith(("channels", "arrival_rate"))
+        }
+        seconds, result = best_of(1, lambda larger=larger: solve(larger, kind="exact"))
+        report(
+            f"`exact`, {result['states']:,} states",
+            f"{seconds:.3g} s, {peak_gigabytes(larger, {'kind': 'exact'}):.2f} GB",
+        )
+
+
 def run():
     iteration_cost()
     accelerated_tables()
     auto_against(exact_against_peers())
+    growth()
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from sojourn.chains.model import Metric
 from sojourn.methods import METHODS
 from sojourn.results import Solution, Status
 
+_NO_SPREAD = 1e-11  # an interval this narrow is rounding
 _STATUS_WORDS = {
     Status.CONVERGED: "Converged",
     Status.APPROXIMATE: "Approximate",
@@ -110,26 +111,22 @@ def metric_rows(metrics: Sequence[Metric], solution: Solution) -> list[tuple[str
     return rows
 
 
+def format_sampled(solution: Solution, name: str) -> str:
+    """A simulated value, with one digit more than its interval leaves certain."""
+    value, spread = solution.metrics[name], solution.estimated_errors.get(name)
+    if value is None:
+        return "unknown" if name in solution.details.get("doubts", {}) else "undefined"
+    if spread is None:
+        return format_value(value, 0.01)
+    return f"{value:.12g}" if spread < _NO_SPREAD else format_value(value, spread / 10)
+
+
 def _sampled_row(metric: Metric, solution: Solution) -> tuple[str, str, str, str, str]:
     """A simulated value keeps its interval as its error, and has the exact value beside it if known."""
-    value, spread = solution.metrics[metric.name], solution.estimated_errors.get(metric.name)
-    doubt, exact = (
-        solution.details.get("doubts", {}).get(metric.name, ""),
-        solution.reference.get(metric.name),
-    )
+    spread, exact = solution.estimated_errors.get(metric.name), solution.reference.get(metric.name)
+    doubt = solution.details.get("doubts", {}).get(metric.name, "")
     notes = [doubt or ("" if spread is None else solution.details["error_basis"])]
     notes += [] if exact is None else [f"exact {format_value(exact, min(spread or 1e-3, 1e-3))}"]
-    basis = "; ".join(filter(None, notes))
-    if value is None:
-        return metric.label, "unknown" if doubt else "undefined", "", "", basis
-    if spread is None:
-        return metric.label, format_value(value, None), metric.unit, "unknown", basis
-    fixed = spread < 1e-11
-    error = "0" if fixed else format_spread(spread)
-    return (
-        metric.label,
-        f"{value:.12g}" if fixed else format_value(value, spread / 10),
-        metric.unit,
-        error,
-        basis,
-    )
+    error = "unknown" if spread is None else "0" if spread < _NO_SPREAD else format_spread(spread)
+    unit, error = ("", "") if solution.metrics[metric.name] is None else (metric.unit, error)
+    return metric.label, format_sampled(solution, metric.name), unit, error, "; ".join(filter(None, notes))

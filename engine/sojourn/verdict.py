@@ -71,12 +71,9 @@ class Verdict:
         """For each metric: its label, the claimed value, the simulated one, and the finding."""
         doubts, rows = self.simulated.details.get("doubts", {}), []
         for metric, finding in self.findings.items():
-            value, spread = (
-                self.simulated.metrics.get(metric.name),
-                self.simulated.estimated_errors.get(metric.name),
-            )
+            spread = self.simulated.estimated_errors.get(metric.name)
             error = None if spread is None else max(spread / 10, _ROUNDING)
-            shown = "unknown" if value is None else report.format_value(value, error)
+            shown = report.format_sampled(self.simulated, metric.name)
             shown += f" {report.format_spread(spread)}" if spread and spread > _ROUNDING else ""
             claim = report.format_value(self.claimed[metric.name], error)
             rows.append(

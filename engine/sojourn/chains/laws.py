@@ -65,7 +65,8 @@ class Law(ABC):
     def shape(self) -> tuple[Floats, Floats]:
         """A curve that shows the law: its density up to three times the mean."""
         times = self.mean * np.arange(1, 121) / 40
-        return times, self.density(times)
+        heights = self.density(times)
+        return np.append(0, times), np.append(heights[0], heights)
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,7 @@ def _rates(name: str, label: str, symbol: str, default: list[list[float]], help:
 def _transitions(default: list[list[float]], subject: str) -> Matrix:
     return Matrix(
         "transitions",
-        "Transition probabilities",
+        "Transitions",
         symbol="H",
         default=default,
         required=True,
@@ -248,11 +248,11 @@ def _check_capacity(values: Values, where: str) -> None:
 
 def _normal_shape(values: Values) -> tuple[Floats, Floats]:
     mean, sd = values["mean"], max(values["sd"], 0.1)
-    lines = np.linspace(max(mean - 4 * sd - 1, 0), mean + 4 * sd + 1, 121)
+    lines = np.linspace(max(math.floor(mean - 4 * sd), 0), math.ceil(mean + 4 * sd), 121)
     return lines, np.exp(-(((lines - mean) / sd) ** 2) / 2) / (sd * math.sqrt(2 * math.pi))
 
 
-_GAPS = _law_kinds("Mean time between arrivals", "1/λ", 1.0, "1 / the arrival rate.")
+_GAPS = _law_kinds("Mean gap", "1/λ", 1.0, "The mean time between arrivals: 1 / the arrival rate.")
 _POISSON = replace(_GAPS[0], label="Poisson", help="Exponential times between arrivals.")
 _BPP_FIELDS = (
     Real(
@@ -288,13 +288,17 @@ _FITTED_LAW = Variant(
 _MAP_FIELDS = (
     _rates(
         "d0",
-        "Rates without an arrival",
+        "Silent rates",
         "D₀",
         [[-0.51, 0.01], [0.02, -2.02]],
-        "From the row's phase to the column's. The diagonal makes each row of D₀ + D₁ sum to 0.",
+        "From the row's phase to the column's, with no call. The diagonal makes each row of D₀ + D₁ sum to 0.",
     ),
     _rates(
-        "d1", "Rates with an arrival", "D₁", [[0.5, 0.0], [0.0, 2.0]], "From the row's phase to the column's."
+        "d1",
+        "Arrival rates",
+        "D₁",
+        [[0.5, 0.0], [0.0, 2.0]],
+        "From the row's phase to the column's, with a call.",
     ),
 )
 

@@ -244,6 +244,8 @@ def format_metric(solution: Solution, name: str) -> str:
         return ""
     if name in solution.below_range:
         return "< 1e-300"
+    if "intervals" in solution.details:
+        return report.format_sampled(solution, name)
     error = solution.error(name)
     return report.format_value(solution.metrics[name], error if error is None else max(error, 1e-6))
 

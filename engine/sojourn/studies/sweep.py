@@ -91,9 +91,19 @@ class Sweep(Study):
         return f"{self.label}: {' × '.join(axis.symbol or axis.label[:24] for axis in self.axes)}"
 
     def brief(self, result: StudyResult, metric: str) -> list[list[str]]:
-        subject = find_metric(self.case, metric).label
+        chosen = find_metric(self.case, metric)
+        shown = [chosen, *([find_metric(self.case, chosen.beside)] if chosen.beside else [])]
+        subjects = [each.label for each in shown]
         lines = [
-            [*(axis.label for axis in self.axes), "Method", subject, "Error", "Status", "Iterations", "Time"]
+            [
+                *(axis.label for axis in self.axes),
+                "Method",
+                *subjects,
+                "Error",
+                "Status",
+                "Iterations",
+                "Time",
+            ]
         ]
         for row in result.rows:
             solution, solved = row.solution, bool(row.solution.metrics)
@@ -101,7 +111,7 @@ class Sweep(Study):
                 [
                     *(format_setting(row.parameters[axis.key]) for axis in self.axes),
                     self.labels[row.series],
-                    format_metric(solution, metric),
+                    *(format_metric(solution, each.name) for each in shown),
                     report.format_error(solution.error(metric)) if solved else "",
                     report.status_word(solution.status),
                     f"{solution.iterations:,}" if solution.iterations else "",

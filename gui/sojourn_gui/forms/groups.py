@@ -176,6 +176,10 @@ class VariantEditor(Block):
             self.column.replaceWidget(old, self.form)
             discard(old)
             self.form.show()
+            # Below a nested block, the preview would seem to belong to that.
+            nested = any(editor.wide for editor in self.form.editors.values())
+            self.column.removeWidget(self.preview)
+            self.column.insertWidget(self.column.indexOf(self.form) + (not nested), self.preview)
         self.about.say(kind.help if kind else "")
         self.form.display(values)
         self.preview.plot(self._curve())

@@ -111,6 +111,7 @@ class Canvas:
         crowded = replace(
             style, dash="", sparse=len(rows) > _MOST_MARKERS, size=7.5 if len(rows) < 50 else 4.5
         )
+        crowded = replace(crowded, size=4.5) if spread else crowded  # a marker must not hide its bar
         for hollow in (False, True):
             chosen = [value if flag == hollow else None for value, flag in zip(y, short, strict=True)]
             marker = style.marker or ("o" if hollow else "")

@@ -9,6 +9,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
 from sojourn import report
+from sojourn.methods import METHODS
 from sojourn.results import Status
 from sojourn.studies.axes import Axis
 from sojourn.studies.base import Row, format_setting
@@ -68,6 +69,7 @@ def _curves(canvas: Canvas, run: StudyRun) -> Iterator[Curve]:
     assert isinstance(sweep, Sweep)
     first, *rest = sweep.axes
     rows, order = {row.number: row for row in run.result.rows}, _ascending(first)
+    sampled = [METHODS[entry["kind"]].statistical for entry in sweep.methods]
     for series, label in enumerate(sweep.labels):
         family = rest[0] if rest and sweep.moves(rest[0], series) else None
         members = _spread(_ascending(family), _MOST_CURVES) if family else [0]
@@ -76,13 +78,14 @@ def _curves(canvas: Canvas, run: StudyRun) -> Iterator[Curve]:
             style, names = _method_style(canvas.figure, sweep, series), [label]
             if family:
                 alone = len(sweep.methods) == 1
-                style = canvas.figure.style_of(rank) if alone else style
+                style = canvas.figure.style_of(rank) if alone or sorted(sampled) == [False, True] else style
                 style = replace(style, colour=_colour(canvas.figure, rank, len(members)))
                 setting = f"{family.symbol or family.label} = {format_setting(family.values[member], 4)}"
                 names = [setting] if alone else [label, setting]
             elif rest:
                 style = replace(style, colour=canvas.figure.theme.text)
-            if not sweep.moves(first, series):
+            under_bars = any(sampled) and not sampled[series] and len(order) > 1 and canvas.show == "value"
+            if under_bars or not sweep.moves(first, series):
                 style = replace(style, marker="")
             solutions = [row.solution for row in picked if row]
             name = canvas.qualified(", ".join(names), solutions)

@@ -8,9 +8,10 @@ import numpy as np
 from sojourn.arrays import Floats
 from sojourn.chains.calls import Calls
 from sojourn.chains.laws import Law
-from sojourn.chains.loss import Bpp, Traffic
+from sojourn.chains.loss import Bpp, CallTrace, Traffic
 from sojourn.chains.stationary import stationary
 from sojourn.control import Control
+from sojourn.kernels.sampling import count_blocked
 
 _MOST_LINES = 20_000_000
 _MOST_RENEWAL_LINES = 20_000
@@ -25,7 +26,7 @@ class _OutOfReachError(Exception):
 class FixedLines:
     """The blocking of `traffic` on each whole number of lines, computed as it is asked for."""
 
-    def __init__(self, traffic: Traffic, near: float) -> None:
+    def __init__(self, traffic: Traffic | CallTrace, near: float) -> None:
         self._traffic = traffic
         self._near = max(round(near), 1)
         self._known = {0: 0.0}
@@ -61,46 +62,46 @@ class FixedLines:
     def _log_blocking(self, lines: int) -> float:
         if lines not in self._known:
             traffic = self._traffic
-            if (bpp := traffic.bpp) is not None:
-                self._known[lines] = self._by_product_form(bpp, lines)
+            if isinstance(traffic, CallTrace):
+                blocked = count_blocked(traffic.times, traffic.durations, lines, traffic.slack)
+                self._known[lines] = math.log(blocked / len(traffic.times)) if blocked else -math.inf
+            elif (bpp := traffic.bpp) is not None:
+                self._known[lines] = self._by_product_form(bpp, traffic.holding.mean, lines)
             elif isinstance(traffic.arrivals, Law) and traffic.holding_phases == 1:
-                self._known[lines] = self._by_takacs(traffic.arrivals, lines)
+                self._known[lines] = self._by_takacs(traffic.arrivals, traffic.holding.mean, lines)
             else:
-                self._known[lines] = self._by_chain(lines)
+                self._known[lines] = _by_chain(traffic, lines)
         return self._known[lines]
 
-    def _by_product_form(self, bpp: Bpp, lines: int) -> float:
+    def _by_product_form(self, bpp: Bpp, holding: float, lines: int) -> float:
         """Erlang's, Engset's or Pascal's call congestion, which holds for any holding-time law."""
         if lines > _MOST_LINES:
             raise _OutOfReachError
         if lines >= len(self._table):
             calls = np.arange(lines + lines // 4 + 50)
             with np.errstate(divide="ignore"):
-                factors = np.log(bpp.rates(calls[1:]) * self._traffic.holding.mean / calls[1:])
+                factors = np.log(bpp.rates(calls[1:]) * holding / calls[1:])
             seen = np.concatenate(([0], np.cumsum(factors)))
             self._table = seen - np.logaddexp.accumulate(seen)
         return float(self._table[lines])
 
-    def _by_takacs(self, gaps: Law, lines: int) -> float:
+    def _by_takacs(self, gaps: Law, holding: float, lines: int) -> float:
         """GI/M/c/c: 1/B = Σ C(c, k) Π (1 - φ(iμ))/φ(iμ) over i = 1..k, with φ the transform of the gaps."""
         if lines > _MOST_RENEWAL_LINES:
             raise _OutOfReachError
         if lines >= len(self._table):
-            mean = self._traffic.holding.mean
-            logs = np.array([gaps.log_laplace(i / mean) for i in range(len(self._table), lines + 10)])
+            logs = np.array([gaps.log_laplace(i / holding) for i in range(len(self._table), lines + 10)])
             self._table = np.append(self._table, np.log(-np.expm1(logs)) - logs)
         k = np.arange(1, lines + 1)
         terms = np.cumsum(self._table[1 : lines + 1] + np.log((lines - k + 1) / k))
         return -float(np.logaddexp.reduce(terms, initial=0))
 
-    def _by_chain(self, lines: int) -> float:
-        traffic = self._traffic
-        size = traffic.size(lines)
-        if not traffic.holding_phases or not 0 < size <= min(
-            traffic.size(lines - 1) + _MOST_FRONT, _MOST_STATES
-        ):
-            raise _OutOfReachError
-        calls = Calls(traffic, lines)
-        seen = stationary(calls.chain(), Control()).probabilities * calls.offered
-        blocked = float(seen[calls.starts[-2] :].sum() / seen.sum())
-        return math.log(blocked) if blocked else -math.inf
+
+def _by_chain(traffic: Traffic, lines: int) -> float:
+    size = traffic.size(lines)
+    if not traffic.holding_phases or not 0 < size <= min(traffic.size(lines - 1) + _MOST_FRONT, _MOST_STATES):
+        raise _OutOfReachError
+    calls = Calls(traffic, lines)
+    seen = stationary(calls.chain(), Control()).probabilities * calls.offered
+    blocked = float(seen[calls.starts[-2] :].sum() / seen.sum())
+    return math.log(blocked) if blocked else -math.inf

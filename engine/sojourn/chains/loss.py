@@ -83,6 +83,15 @@ class CallTrace:
     times: Floats
     durations: Floats
 
+    @cached_property
+    def slack(self) -> float:
+        """Times this close are one instant: 0.1 + 0.2 must not come after 0.3."""
+        return 4 * math.ulp(np.abs(self.times).max()) + 1e-10 * float(np.ptp(self.times)) / len(self.times)
+
+    @property
+    def load(self) -> float:
+        return float(self.durations.sum() / (np.ptp(self.times) or 1))
+
 
 @dataclass(frozen=True, eq=False)
 class CapacityTrace:

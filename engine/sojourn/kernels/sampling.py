@@ -116,6 +116,18 @@ def serve(
     return call, change, draw
 
 
+@kernel("i8(f8[::1], f8[::1], i8, f8)")
+def count_blocked(times: Floats, durations: Floats, lines: int, slack: float) -> int:
+    """How many of these calls would find every one of so many fixed lines busy."""
+    free_at, blocked = np.full(lines, -np.inf), 0
+    for call in range(len(times)):
+        if free_at[0] <= times[call] + slack:
+            _settle(free_at, lines, 0, times[call] + durations[call])
+        else:
+            blocked += 1
+    return blocked
+
+
 @kernel()
 def _find_tile(offsets: Longs, bits: Longs, buckets: Ints, tiles: Longs) -> int:
     """The bucket of the hash table that holds the tile of a state, or the empty one that would."""

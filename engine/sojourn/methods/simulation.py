@@ -143,7 +143,7 @@ def _relative(value: float | None, width: float | None) -> float | None:
 def _warnings(metrics: Sequence[Metric], doubts: list[str], short: str | None, replay: bool) -> Iterator[str]:
     def named(reason: str) -> str:
         rows = zip(metrics, doubts, strict=True)
-        return ", ".join(f"{metric.label} ({metric.name})" for metric, doubt in rows if doubt == reason)
+        return ", ".join(metric.name for metric, doubt in rows if doubt == reason)
 
     remedy = (
         "They describe this trace, not the long run." if replay else "Raise arrivals, or solve analytically."

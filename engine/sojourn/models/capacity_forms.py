@@ -291,14 +291,14 @@ _MAP_FIELDS = (
         "Silent rates",
         "D₀",
         [[-0.51, 0.01], [0.02, -2.02]],
-        "From the row's phase to the column's, with no call. The diagonal makes each row of D₀ + D₁ sum to 0.",
+        "Phase changes with no call, from row to column. The diagonal makes each row of D₀ + D₁ sum to 0.",
     ),
     _rates(
         "d1",
         "Arrival rates",
         "D₁",
         [[0.5, 0.0], [0.0, 2.0]],
-        "From the row's phase to the column's, with a call.",
+        "Phase changes that bring a call, from row to column.",
     ),
 )
 
@@ -331,6 +331,7 @@ ARRIVALS = Variant(
 HOLDING = Variant(
     "holding",
     "Holding time",
+    blank="From a trace of calls",
     kinds=_law_kinds("Mean holding time", "1/μ", 30.0, "How long a call lasts unless it is dropped."),
     help="Exponential, Erlang and hyperexponential are solved exactly; the others need simulation. "
     "A trace of calls brings its own durations.",

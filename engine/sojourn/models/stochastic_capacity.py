@@ -134,16 +134,14 @@ class StochasticCapacity(LossModel):
         return lines
 
     @cached_property
-    def _fixed_lines(self) -> FixedLines | None:
-        if isinstance(self.traffic, CallTrace):
-            return None
+    def _fixed_lines(self) -> FixedLines:
         capacity = self.capacity
         mean = capacity.mean if isinstance(capacity, Regimes) else float(capacity.levels.mean())
         return FixedLines(self.traffic, min(mean, self.traffic.load + 2 * math.sqrt(self.traffic.load)))
 
     def _effective(self, tally: Tally) -> tuple[float, float] | None:
         blocking = ratio(tally.blocked, tally.blocked + tally.accepted)
-        return self._fixed_lines.lines(blocking) if self._fixed_lines and blocking else None
+        return self._fixed_lines.lines(blocking) if blocking else None
 
     def combine(self, tally: Tally) -> MetricValues:
         offered, effective = tally.blocked + tally.accepted, self._effective(tally)
@@ -170,8 +168,6 @@ class StochasticCapacity(LossModel):
             return ()
         if not tally.blocked:
             cause = "there is no blocking to match"
-        elif isinstance(self.traffic, CallTrace):
-            cause = "recorded calls have no formula for their blocking on fixed lines"
         else:
             cause = "the blocking of this traffic on fixed lines has no formula, and no chain small enough"
         return (f"Effective capacity (effective_capacity) is not given: {cause}.",)

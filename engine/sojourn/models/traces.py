@@ -54,7 +54,7 @@ def _read_calls(path: Path, stamp: tuple[int, int]) -> CallTrace:
         table, 1, durations < 0, "the duration {:.15g} is negative. Give the length of the call in seconds."
     )
     _refuse(table, 1, durations > _LONGEST, "the duration {:.15g} is too large. Give it in seconds.")
-    return CallTrace(table.values[0], durations)
+    return CallTrace(table.values[0].copy(), durations.copy())
 
 
 @lru_cache(maxsize=2)

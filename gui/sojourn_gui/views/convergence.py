@@ -90,7 +90,8 @@ class ConvergenceView(View):
                     panel.curve(x, errors, figure.style_of(index, dash=dash, marker=marker), name)
                 elif run is current and index and (index > 1 or run.records[-1].true_error is not None):
                     panel.curve(x, errors, Style(style.colour, dash, width=1.2), f"{run.number}  {name}")
-        methods = [run.scenario.case.method for run in (current, *reversed(runs))]
+        iterated = [run for run in (*runs, current) if not (run.records and run.records[-1].spreads)]
+        methods = [run.scenario.case.method for run in reversed(iterated)]
         tolerance = next((m.values["tolerance"] for m in methods if TOLERANCE in m.options), 0)
         if tolerance:
             panel.level(tolerance, Style(figure.theme.muted, "dashdot", width=1.1), "Tolerance")

@@ -59,8 +59,7 @@ class CallSimulator(Simulator):
         if isinstance(traffic, CallTrace):
             self.replay, self.schedule = True, Schedule(0, len(traffic.times))
             self._calls = sources.replayed_calls(traffic)
-            extent = float(np.abs(traffic.times).max())
-            self._slack = 4 * math.ulp(extent) + 1e-10 * float(np.ptp(traffic.times)) / len(traffic.times)
+            self._slack = traffic.slack
         else:
             self.schedule, self._calls = schedule, sources.drawn_calls(traffic, for_calls)
             self._slack = 1e-8 * min(1 / traffic.rate, traffic.holding.mean) * _ties_possible(traffic)

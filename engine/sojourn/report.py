@@ -82,6 +82,8 @@ def headline(solution: Solution) -> str:
         Status.LIMIT_REACHED: f"{label} reached its limit after {effort}, without converging.",
         Status.CANCELLED: f"{label} was stopped after {effort}, without converging.",
     }[status]
+    if (truncation := solution.details.get("truncation")) is not None:
+        opening += f" N = {truncation:,}, {solution.states:,} states."
     return opening + (" Checked against the exact solution." if solution.true_error is not None else "")
 
 

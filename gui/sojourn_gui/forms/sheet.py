@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
 
 from PySide6.QtCore import QModelIndex, QPersistentModelIndex, Qt, Signal
@@ -67,8 +68,16 @@ class Sheet(QTableWidget):
                     item.setText(text)
         self._filling = False
         if not editing:
-            self.resizeColumnsToContents()
+            self._size_columns(cells)
         self._fit()
+
+    def _size_columns(self, cells: Sequence[Sequence[str]]) -> None:
+        """The last digits of a number such as 2/3 are not worth pushing a column out of sight."""
+        self.resizeColumnsToContents()
+        for column, texts in enumerate(zip(*cells, strict=False)):
+            if re.fullmatch(r"-?\d{1,3}\.\d{10,}", max(texts, key=len)):
+                digits = self.fontMetrics().horizontalAdvance("0" * 11)
+                self.setColumnWidth(column, max(self.horizontalHeader().sectionSizeHint(column), digits))
 
     def flag(self, problems: Mapping[tuple[int, int], str]) -> None:
         """Tint the cells that have a problem, and no others."""

@@ -78,7 +78,7 @@ class Elimination:
         """The stationary vector up to a factor, and the least pivot relative to the largest rate."""
         compiler.prepare(fronts.eliminate)
         least, done = math.inf, 0.0
-        with _one_blas_thread(), ThreadPoolExecutor(self._threads, "sojourn-elimination") as pool:
+        with one_blas_thread(), ThreadPoolExecutor(self._threads, "sojourn-elimination") as pool:
             try:
                 for task, pivot in self._run_tasks(pool):
                     least = min(least, pivot)
@@ -190,4 +190,4 @@ class _BlasLimit:
                     self._limit.restore_original_limits()
 
 
-_one_blas_thread = _BlasLimit()
+one_blas_thread = _BlasLimit()

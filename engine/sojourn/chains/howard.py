@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from sojourn import memory
 from sojourn.arrays import Floats
+from sojourn.chains.elimination import one_blas_thread
 from sojourn.chains.truncation import Fit, Truncation
 from sojourn.control import Control
 from sojourn.kernels.compiler import preparing
@@ -97,7 +98,8 @@ class Howard:
             attempts.append(eliminate)
         found = None
         for attempt in attempts:
-            with np.errstate(all="ignore"), suppress(SingularError):
+            # BLAS threads gain nothing on these short dot products, and stall when the cores are busy.
+            with one_blas_thread(), np.errstate(all="ignore"), suppress(SingularError):
                 found = attempt()
                 if found.within(accuracy):
                     break
@@ -108,7 +110,7 @@ class Howard:
     def values(self, fit: Fit, reward: Floats, mean: float) -> Floats:
         """The relative values v of `reward`, whose `mean` is known, with v = 0 in the start state."""
         right = mean - reward
-        with np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             if self.direct or self._size / self._longest <= _BEARABLE_CUT / 2:
                 right[self.anchor] = 0
                 values = self._factorise(self._exact_matrix(fit).T.tocsr())(right)

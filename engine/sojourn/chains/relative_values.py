@@ -20,19 +20,16 @@ def value_picture(howard: Howard, fit: Fit, means: Floats) -> Picture:
 
     held = [f"{variable.name} = {base[axis]}" for axis, variable in enumerate(variables) if axis not in shown]
     named = truncation.meter.metrics(means)[0] == means[0]
-    subject = f"'{truncation.model.metrics[0].label}'" if named else "the metrics' first average"
-    note = (
-        f"Not probabilities: the excess of {subject} that builds up over time from each state. "
-        f"Order {fit.order} extrapolates it beyond N = {truncation.size:,}."
-    )
+    quantity = f"Relative value, {truncation.model.metrics[0].label}" if named else "Relative value"
+    note = ", ".join([f"Not probabilities. Order {fit.order}", f"N = {truncation.size:,}", *held])
     return Picture(
         _values_at(truncation, fit, values, cells).reshape(shape),
         tuple(variables[axis].label for axis in shown),
         tuple(variables[axis].low for axis in shown),
-        quantity="Relative value",
+        quantity=quantity,
         probability=False,
         edge=True,
-        note=note + (f" Shown at {', '.join(held)}." if held else ""),
+        note=note,
     )
 
 

@@ -176,6 +176,6 @@ def _picture(model: EventModel, size: int, fit: Fit) -> Picture | None:
         return None
     with suppress(SingularError, MethodError):
         picture = Trial(model, shown, [fit], Control(), model.size_field).picture()
-        smaller = f" The metrics come from a larger box, N = {size:,}." if shown < size else ""
+        smaller = f". The metrics are for N = {size:,}." if shown < size else "."
         return replace(picture, note=picture.note + smaller)
     return None

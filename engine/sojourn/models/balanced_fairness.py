@@ -41,7 +41,7 @@ _LINK = (
 class BalancedFairness(FlowModel):
     kind = "balanced_fairness"
     label = "Data network, balanced fairness"
-    summary = "Classes of elastic flows cross a network on fixed routes and share its links. None is refused."
+    summary = "Classes of elastic flows cross a network on fixed routes and share its links."
     throughput_unit = "bit/s"
     parameters = (
         flows.class_table(

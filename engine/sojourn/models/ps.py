@@ -47,7 +47,7 @@ class Speed(Formula):
 class ProcessorSharing(FlowModel):
     kind = "ps"
     label = "Processor sharing queue"
-    summary = "One class of customers shares a server whose speed depends on their number. None is refused."
+    summary = "One class of customers shares a server whose speed depends on their number."
     parameters = (
         flows.arrival_rate(0.5),
         flows.SERVICE_RATE,

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+LAUNCH = "from sojourn_gui.app import main; sys.exit(main([]))"
 
 
 def imported_modules():
@@ -36,7 +37,7 @@ def test_the_source_imports_no_part_of_scipy_or_qt_that_the_build_leaves_out():
 def start_window(prelude="", **variables):
     hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     environment = {name: value for name, value in os.environ.items() if name not in hidden} | variables
-    program = f"import sys; sys.path = {sys.path!r}; {prelude}\nfrom sojourn_gui.app import main; sys.exit(main([]))"
+    program = f"import sys; sys.path = {sys.path!r}; {prelude}\n" + LAUNCH
     return subprocess.run(
         [sys.executable, "-c", program], env=environment, capture_output=True, text=True, timeout=60
     )

@@ -11,6 +11,8 @@ from sojourn.arrays import Floats, Ints, Longs, Mask
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_CHUNK = 1 << 18
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
@@ -73,13 +75,24 @@ class Chain:
         """For each state, the number of its closed class among those reached from the start; else -1."""
         from scipy.sparse.csgraph import connected_components
 
-        count, labels = connected_components(self.rates, connection="strong")
-        if count == 1:
+        if self._hangs_from_first():
             return np.zeros(self.size, np.int32)
+        count, labels = connected_components(self.rates, connection="strong")
         closed = np.zeros(count, np.bool_)
         closed[labels[self.reachable()]] = True
         closed[labels[self.source[labels[self.source] != labels[self.target]]]] = False
         return np.where(closed, np.cumsum(closed) - 1, -1).astype(np.int32)[labels]
+
+    def _hangs_from_first(self) -> bool:
+        """Whether each state leads to an earlier one and follows an earlier one: a proof of irreducibility.
+
+        Most models pass, and are spared SciPy's search, which holds the GIL and would stall the window.
+        """
+        linked = np.zeros((2, self.size), np.bool_)
+        for first in range(0, len(self.rate), _CHUNK):
+            source, target = self.source[first : first + _CHUNK], self.target[first : first + _CHUNK]
+            linked[0, source[target < source]] = linked[1, target[source < target]] = True
+        return bool(linked[:, 1:].all())
 
 
 def plain_chain(size: int, source: Ints | Longs, target: Ints | Longs, rate: Floats, start: int = 0) -> Chain:

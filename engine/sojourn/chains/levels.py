@@ -39,6 +39,7 @@ class Levels:
         self.independent = self.by_level.is_exact()
         control.checkpoint()
         self.meter = Meter(model, self.chain)
+        control.checkpoint()
         self._weights: Floats | None = None
         self._weigh(self.normalised(np.ones(self.chain.size)))
 
@@ -135,6 +136,7 @@ class Levels:
         slots = source.astype(np.int64) * width + offsets + half
         band = np.bincount(slots, chain.rate[within], chain.size * width).astype(np.float64, copy=False)
         band = band.reshape(-1, width)
+        self.control.checkpoint()
         exits = np.bincount(self.by_level.source, self.by_level.rate, chain.size).astype(np.float64)
         for first, last in zip(self.starts[:-1], self.starts[1:], strict=True):
             self.control.checkpoint()
@@ -153,7 +155,9 @@ class Levels:
         probability between phases, and this step shows, and mends, what the sweeps have left undone.
         """
         joint = self.joint(conditional + 1e-290) + 1e-320
+        self.control.checkpoint()
         totals = self.by_phase.totals(joint)
+        self.control.checkpoint()
         wanted = unscale(*self.by_phase.solve(joint / totals[self.phase], self.control))
         factors = np.where(totals > 1e-280, wanted / np.maximum(totals, 1e-280), 1.0)
         return conditional * factors[self.phase]

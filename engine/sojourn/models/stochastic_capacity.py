@@ -22,6 +22,7 @@ from sojourn.chains.peakedness import peakedness
 from sojourn.errors import ScenarioError, TooLargeError
 from sojourn.models import capacity_forms as forms
 from sojourn.models import traces
+from sojourn.models.capacity_parts import build_law, build_map, build_regimes
 
 _READ_AT_ONCE = 500_000  # bytes of trace that the form can read between two keystrokes
 
@@ -86,13 +87,13 @@ class StochasticCapacity(LossModel):
         arrivals = self.values["arrivals"]
         if arrivals["kind"] == "trace":
             return traces.read_calls(self._files["arrivals"])
-        holding = forms.build_law(self.values["holding"])
+        holding = build_law(self.values["holding"])
         if arrivals["kind"] == "map":
-            return Traffic(forms.build_map(arrivals, "model.arrivals"), holding)
+            return Traffic(build_map(arrivals, "model.arrivals"), holding)
         if arrivals["kind"] == "bpp":
             load, z = arrivals["load"], arrivals["peakedness"]
         elif arrivals["kind"] == "bpp_fitted":
-            gaps = forms.build_law(arrivals["law"])
+            gaps = build_law(arrivals["law"])
             load, z = holding.mean / gaps.mean, peakedness(gaps, holding)
             if not 1e-3 <= z <= 1e3 or load > 1e6:
                 problem = (
@@ -100,13 +101,13 @@ class StochasticCapacity(LossModel):
                 )
                 raise ScenarioError("model.arrivals.law", problem)
         else:
-            return Traffic(forms.build_law(arrivals), holding)
+            return Traffic(build_law(arrivals), holding)
         return Traffic(Bpp(load / z / holding.mean, (1 - 1 / z) / holding.mean), holding)  # eq. 10
 
     @cached_property
     def capacity(self) -> Regimes | CapacityTrace:
         if "capacity" not in self._files:
-            return forms.build_regimes(self.values["capacity"], "model.capacity")
+            return build_regimes(self.values["capacity"], "model.capacity")
         first_call = float(self.traffic.times[0]) if isinstance(self.traffic, CallTrace) else None
         return traces.read_capacity(self._files["capacity"], first_call)
 

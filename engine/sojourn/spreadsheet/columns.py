@@ -36,6 +36,7 @@ class Table:
     sheet: Sheet
     header: Row | None
     first_line: int
+    places: tuple[int, ...]  # of the wanted columns among a row's cells
     values: Floats
     names: tuple[str, ...] = ()
 
@@ -58,9 +59,9 @@ def read_columns(sheet: Sheet, columns: Sequence[Column], control: Control | Non
     layout = _find_layout(sheet, columns)
     block = _plain_numbers(sheet, layout)
     if block is not None:
-        return Table(sheet, layout.header, layout.first.line, block.T[list(layout.places)])
+        return Table(sheet, layout.header, layout.first.line, layout.places, block.T[list(layout.places)])
     values, names = _cell_by_cell(sheet, layout, columns, control or Control())
-    return Table(sheet, layout.header, layout.first.line, values, names)
+    return Table(sheet, layout.header, layout.first.line, layout.places, values, names)
 
 
 def _find_layout(sheet: Sheet, columns: Sequence[Column]) -> _Layout:

@@ -45,6 +45,25 @@ def run():
     _, large = in_fresh_process(2, 2000, "auto", 1)
     measured = f"{small / 1e6:.0f} MB for 200 points, {large / 1e6:.0f} MB for 2,000"
     report("Peak memory of the process that holds the rows", measured, "within 5%", large <= 1.05 * small)
+    for name in ("amca-table-1", "amca-table-2"):
+        compare_with_amca(name)
+
+
+def compare_with_amca(name):
+    import sojourn
+    from sojourn.files.examples import examples
+
+    rows = sojourn.solve(sojourn.load(examples()[name].path)).to_dict()["rows"]
+    times = {
+        label: [row["seconds"] for row in rows if row["label"] == label]
+        for label in ("AMCA", "IAD", "GQSA", "Exact")
+    }
+    amca = times.pop("AMCA")
+    ratios = {
+        label: [t / base for t, base in zip(spent, amca, strict=True)] for label, spent in times.items()
+    }
+    measured = "; ".join(f"{label} {min(ratio):.2g} to {max(ratio):.2g}" for label, ratio in ratios.items())
+    report(f"Time as a multiple of AMCA's, over the eight lines of `{name}`", measured)
 
 
 if __name__ == "__main__":

@@ -83,14 +83,16 @@ class Axis:
     log: bool = False
     relative: bool = False
 
+    @property
+    def short_label(self) -> str:
+        return self.symbol or (self.label if self.relative else min(self.label, self.key, key=len))
+
     def changes(self, value: float) -> dict[str, float]:
         """What each number becomes at `value`, by full path."""
         if not self.relative:
             return dict.fromkeys(self.slots, value)
-        return {
-            path: round(slot.value * value) if _whole(slot) else _tidy(slot.value * value)
-            for path, slot in self.slots.items()
-        }
+        products = {path: min(max(slot.value * value, -1e300), 1e300) for path, slot in self.slots.items()}
+        return {path: round(x) if _whole(self.slots[path]) else _tidy(x) for path, x in products.items()}
 
     def parameters(self, value: float) -> dict[str, float]:
         """The axis's cells in a row: its value, and the values that a factor leads to."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import Any, ClassVar
 
 from sojourn import memory, report
@@ -19,6 +20,7 @@ from sojourn.studies.fields import find_metric, method_labels, method_values
 from sojourn.studies.local import Finished, Job, solve_here
 from sojourn.studies.points import Point
 
+_MOST_REASONS = 3
 _BYTES_PER_STATE = 1000  # generous for an elimination on a plane
 
 
@@ -205,9 +207,15 @@ class Study(ABC):
         return lines
 
     def failures(self, result: "StudyResult") -> list[str]:
-        failed = [row for row in result.rows if row.solution.status is Status.FAILED]
-        lines = [f"{self.name_row(row)} failed: {row.solution.reason}" for row in failed[:3]]
-        return lines + ([f"{len(failed) - 3:,} more failed."] if len(failed) > 3 else [])
+        by_reason: dict[str, list[Row]] = {}
+        for row in result.rows:
+            if row.solution.status is Status.FAILED:
+                by_reason.setdefault(row.solution.reason, []).append(row)
+        lines = [
+            f"{self.name_row(first)}{f' and {len(others):,} more' if others else ''} failed: {reason}"
+            for reason, (first, *others) in islice(by_reason.items(), _MOST_REASONS)
+        ]
+        return lines + (["Others failed for other reasons."] if len(by_reason) > _MOST_REASONS else [])
 
     def name_row(self, row: Row) -> str:
         where = ", ".join(f"{key} = {format_setting(value)}" for key, value in row.parameters.items())

@@ -42,16 +42,16 @@ def run_study(
     rows = {row.number: row for row in done}
     place = Workplace(control or Control(), scheduler, frozenset(rows))
     start = time.perf_counter()
-    first: float | None = None
+    marks: list[tuple[int, float]] = []
 
     def emit(row: Row) -> None:
-        nonlocal first
         rows[row.number] = row
-        # The wait for the first row includes loading and compiling, so it says little about the pace.
-        now, paced = time.perf_counter(), len(rows) - len(place.done) - 1
-        first = first or now
-        total = study.total
-        remaining = (now - first) / paced * (total - len(rows)) if total and paced > 1 else None
+        # The pace is that of the later half or so: the first rows wait for compiling and for helpers.
+        now, count, total = time.perf_counter(), len(rows) - len(place.done), study.total
+        if count.bit_count() == 1:
+            marks.append((count, now))
+        before, then = marks[max(len(marks) - 2, 0)]
+        remaining = (now - then) / (count - before) * (total - len(rows)) if total and count > 2 else None
         if listener is not None:
             listener(row, Progress(len(rows), total, remaining))
 

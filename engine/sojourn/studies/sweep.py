@@ -73,7 +73,7 @@ class Sweep(Study):
     def axis_tables(self) -> list[tuple[str, Values]]:
         return [(f"study.axes.{number}", table) for number, table in enumerate(self.values["axes"], 1)]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return (*(len(axis.values) for axis in self.axes), len(self.methods))
 
@@ -88,7 +88,7 @@ class Sweep(Study):
 
     @property
     def name(self) -> str:
-        return f"{self.label}: {' × '.join(axis.symbol or axis.label[:24] for axis in self.axes)}"
+        return f"{self.label}: {' × '.join(axis.short_label for axis in self.axes)}"
 
     def brief(self, result: StudyResult, metric: str) -> list[list[str]]:
         chosen = find_metric(self.case, metric)

@@ -94,6 +94,8 @@ def _unreached(goal: Goal, search: Search, solutions: Mapping[float, Solution]) 
         side, best = ("above", low) if low > goal.value else ("below", high)
         behaviour = f"stays {side} {goal.value:.6g} for {span}, and comes nearest at {best:.6g}"
     beyond = f" Other values failed: {reasons[-1]}" if reasons else ""
+    if any(solution.status is Status.LIMIT_REACHED for solution in solutions.values()):
+        beyond += " Some trials did not converge, so their values may mislead."
     remedy = "Change the goal, or vary another parameter."
     return f"The goal cannot be reached. {goal.subject} {behaviour}. {remedy}{beyond}"
 
@@ -226,7 +228,7 @@ class Target(Searching):
 
     @property
     def name(self) -> str:
-        return f"{self.label}: {self.goal.slot.label[:24]}"
+        return f"{self.label}: {self.goal.slot.label}"
 
     def goals(self) -> list[Goal]:
         return [self.goal]

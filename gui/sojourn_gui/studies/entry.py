@@ -1,5 +1,6 @@
 """The history entry of a study."""
 
+from bisect import insort
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -21,6 +22,7 @@ from sojourn_gui.single_run import TONES
 from sojourn_gui.studies.scheduler import scheduler_address
 from sojourn_gui.widgets import sentence
 
+_LONGEST_LABEL = 26
 _ROWS_LISTED = 250
 _ROWS_LISTED_WHILE_RUNNING = 5
 
@@ -60,7 +62,9 @@ class StudyRun(Entry):
         if isinstance(items[-1], StudyResult):
             self.result, self._ended = items[-1], True
             return
-        rows = sorted([*self.result.rows, *(row for row, _ in items)], key=lambda row: row.number)
+        rows = list(self.result.rows)
+        for row, _ in items:
+            insort(rows, row, key=lambda each: each.number)
         self.result, self._progress = replace(self.result, rows=tuple(rows)), items[-1][1]
 
     def fail(self, reason: str) -> None:
@@ -71,7 +75,8 @@ class StudyRun(Entry):
         return f"{self.study.label}{place}: {self._progress}", self._progress.fraction
 
     def label(self) -> str:
-        return self.study.name
+        name = self.study.name
+        return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
 
     def summary(self) -> Summary:
         if self._summary is None or self._summary[0] is not self.result or self._summary[1] != self.metric:

@@ -18,9 +18,11 @@ from sojourn_gui.plots.figure import Figure
 from sojourn_gui.plots.series import Style
 from sojourn_gui.studies.canvas import NOT_CONVERGED, Canvas, Spot, with_unit
 from sojourn_gui.studies.entry import StudyRun
+from sojourn_gui.theme import LIGHT
 
 _MOST_TICKS = 9
-_MOST_CURVES = 40
+_MOST_CURVES = 21
+_MOST_WHILE_RUNNING = 2000
 
 Curve = tuple[list[float], list[Row | None], Style, str]
 
@@ -37,7 +39,11 @@ def draw_sweep(canvas: Canvas, sweep: Sweep) -> None:
 
 def _draw_curves(canvas: Canvas, sweep: Sweep, column: int) -> None:
     axis, runs = sweep.axes[0], [*canvas.overlaid, canvas.run]
-    values = (canvas.quantity(row.solution) for run in runs for row in run.result.rows)
+    curves = [(run, curve) for run in runs for curve in _curves(canvas, run)]
+    shown = [
+        (run, x, row) for run, (xs, rows, _, _) in curves for x, row in zip(xs, rows, strict=True) if row
+    ]
+    values = (canvas.quantity(row.solution) for _, _, row in shown)
     panel = canvas.figure.panel(
         _title(axis),
         canvas.quantity_label,
@@ -46,15 +52,14 @@ def _draw_curves(canvas: Canvas, sweep: Sweep, column: int) -> None:
         whole=(all(isinstance(x, int) for x in axis.values), canvas.show == "iterations"),
         column=column,
     )
-    drawn = 0
-    for run in runs:
-        for x, rows, style, name in _curves(canvas, run):
-            if len(runs) > 1:
-                style, name = canvas.figure.style_of(drawn), f"Run {run.number}: {name}"
-            canvas.curve(panel, x, rows, style, name, run)
-            drawn += 1
+    for index, (run, (x, rows, style, name)) in enumerate(curves):
+        if len(runs) > 1:
+            style, name = canvas.figure.style_of(index), f"Run {run.number}: {name}"
+        canvas.curve(panel, x, rows, style, name, run)
     canvas.explain_hollow()
-    canvas.mark_missing(panel, ((row.parameters[axis.key], row) for row in canvas.result.rows))
+    canvas.mark_missing(panel, ((x, row) for run, x, row in shown if run is canvas.run))
+    if len(sweep.axes) > 1 and len(sweep.axes[1].values) > _MOST_CURVES:
+        canvas.figure.name(f"{_MOST_CURVES} of the curves; the heat map shows all", Style("", ""))
     if canvas.show == "error" and (limit := sweep.values.get("error_limit")):
         canvas.level(panel, limit, f"{report.format_error(limit)} error")
     if panel.series and np.isfinite(heights := panel.series[0].ys).any():
@@ -69,18 +74,22 @@ def _curves(canvas: Canvas, run: StudyRun) -> Iterator[Curve]:
     assert isinstance(sweep, Sweep)
     first, *rest = sweep.axes
     rows, order = {row.number: row for row in run.result.rows}, _ascending(first)
+    if run.running:  # a sample is enough to watch, and keeps the window lively
+        order = _spread(order, max(_MOST_WHILE_RUNNING * len(order) // sweep.total, 50))
+    step = sweep.total // len(first.values)
     sampled = [METHODS[entry["kind"]].statistical for entry in sweep.methods]
     for series, label in enumerate(sweep.labels):
         family = rest[0] if rest and sweep.moves(rest[0], series) else None
         members = _spread(_ascending(family), _MOST_CURVES) if family else [0]
         for rank, member in enumerate(members):
-            picked = [rows.get(sweep.number((index, *[member] * len(rest), series))) for index in order]
+            start = sweep.number((0, *[member] * len(rest), series))
+            picked = [rows.get(start + step * index) for index in order]
             style, names = _method_style(canvas.figure, sweep, series), [label]
             if family:
                 alone = len(sweep.methods) == 1
                 style = canvas.figure.style_of(rank) if alone or sorted(sampled) == [False, True] else style
                 style = replace(style, colour=_colour(canvas.figure, rank, len(members)))
-                setting = f"{family.symbol or family.label} = {format_setting(family.values[member], 4)}"
+                setting = f"{family.short_label} = {format_setting(family.values[member], 4)}"
                 names = [setting] if alone else [label, setting]
             elif rest:
                 style = replace(style, colour=canvas.figure.theme.text)
@@ -106,14 +115,15 @@ def _method_style(figure: Figure, sweep: Sweep, series: int) -> Style:
 def _colour(figure: Figure, rank: int, count: int) -> str:
     if count <= len(figure.theme.series):
         return figure.theme.colour(rank)
-    return str(pg.colormap.get("viridis").mapToQColor(0.15 + 0.7 * rank / (count - 1)).name())
+    darkest = 0.1 if figure.theme is LIGHT else 0.3
+    return str(pg.colormap.get("viridis").mapToQColor(darkest + 0.7 * rank / (count - 1)).name())
 
 
 def _draw_heat_map(canvas: Canvas, sweep: Sweep, series: int) -> None:
     """Cells are equally large, so that linear, logarithmic and listed axes all read alike."""
     figure, rows = canvas.figure, {row.number: row for row in canvas.result.rows}
     across, up = map(_ascending, sweep.axes)
-    cells = [rows.get(sweep.number((i, j, series))) for i in across for j in up]
+    cells = [rows.get((i * len(up) + j) * len(sweep.methods) + series) for i in across for j in up]
     values = [canvas.quantity(row.solution) if row else None for row in cells]
     log = canvas.logarithmic(values)
     heights = np.array(values, np.float64).reshape(len(across), len(up))

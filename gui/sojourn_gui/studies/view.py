@@ -29,6 +29,7 @@ from sojourn_gui.views.base import View
 from sojourn_gui.widgets import ComboBox, Label, tip
 from sojourn_gui.workspace import Workspace
 
+_PAUSE_PER_DRAWING = 20
 _INVITATION = (
     "A study solves the scenario many times: to sweep a parameter, meet a goal, compare methods, "
     "or rank the parameters by their effect.\n\nChoose one under New Study, then press Run."
@@ -58,7 +59,7 @@ class StudyView(View):
         self.metrics.currentIndexChanged.connect(self._metric_chosen)
         self.figure.hovered.connect(self._hover)
         self.figure.clicked.connect(self._open)
-        workspace.document.changed.connect(self._offer_controls)
+        workspace.document.changed.connect(self._edited)
         workspace.runner.started.connect(self._clear_overlays)
 
     @property
@@ -96,6 +97,16 @@ class StudyView(View):
             self.spots = canvas.spots
             self.readout.setText("Click a point to open it" if self.spots else "")
         return absence
+
+    def _edited(self) -> None:
+        self._offer_controls()
+        if self.run is None:
+            self.refresh_soon()
+
+    def _progressed(self) -> None:
+        """A large study is redrawn seldom, however long that makes the pauses."""
+        if not self._later.isActive():
+            self._later.start(round(1000 * max(_PAUSE_PER_DRAWING * self._cost, 0.1)))
 
     def _offer_controls(self) -> None:
         run = self.run
@@ -172,7 +183,6 @@ class StudyView(View):
 
     def _set_up(self, kind: str, setting: Setting, *_: object) -> None:
         self.workspace.document.set("study", new_study(kind, setting), "New Study")
-        self.refresh()
 
     def _applied(self) -> Values | None:
         """The form's tables with the answer in them; None if there is no answer that holds for them."""

@@ -4,7 +4,9 @@ import os
 import signal
 import sys
 import threading
-from multiprocessing import Pipe
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.context import SpawnProcess
 from multiprocessing.process import parent_process
@@ -31,7 +33,8 @@ class Helper:
             # A spawned process first runs the main module, which would start a user's script all over again.
             main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
             try:
-                process.start()
+                with _deaf_to_interrupts():
+                    process.start()
                 self._process = process
             except (OSError, AssertionError):  # the second: a daemon may not have children
                 pass
@@ -69,6 +72,20 @@ class Helper:
             self._process.join()
             self._process = None
         self._line.close()
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """A child inherits this thread's mask, so that Ctrl+C cannot break its start with a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(line: Connection, threads: int) -> None:

@@ -41,7 +41,7 @@ def run():
     report("Sweep of 200 points, 18,471 states", measured, "1.6 times", one / two >= 1.6)
     (one, _), (two, _) = (in_fresh_process(cores, 200, "amca", 1) for cores in (1, 2))
     measured = f"{one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times as fast"
-    report("The same by AMCA with the check, in helper processes", measured)
+    report("The same by AMCA with the check, which is partly Python-level work", measured)
     _, large = in_fresh_process(2, 2000, "auto", 1)
     measured = f"{small / 1e6:.0f} MB for 200 points, {large / 1e6:.0f} MB for 2,000"
     report("Peak memory of the process that holds the rows", measured, "within 5%", large <= 1.05 * small)

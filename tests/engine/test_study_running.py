@@ -50,6 +50,7 @@ def eager_helpers(monkeypatch):
     """Lanes start their helpers at once, and wait for them."""
     start = Helper.__init__
     monkeypatch.setattr(local, "HELPERS_FROM", -1)
+    monkeypatch.setattr(local, "ALWAYS_HELPERS_FROM", -1)
     monkeypatch.setattr(
         Helper, "__init__", lambda helper, threads: start(helper, threads) or until(helper.ready)
     )

@@ -177,6 +177,14 @@ def test_bad_input_names_the_field(study, field, words):
     assert caught.value.field == field and words in caught.value.problem
 
 
+def test_a_method_that_is_far_off_is_named_with_its_largest_error():
+    made = scenario(sweep({"parameter": "acceleration", "values": [1e-6, 50]}, methods=["exact", "qsa"]))
+    result = sojourn.solve(made)
+
+    (note,) = made.study.notes(result)
+    assert f"QSA: {result.rows[3].solution.true_error:,.0%}" in note and "Exact" not in note
+
+
 def test_a_result_comes_back_from_plain_data():
     made = scenario(sweep({"parameter": "acceleration", "values": [-1, 1]}, methods=["amca", "qsa"]))
     result = sojourn.solve(made)

@@ -21,6 +21,7 @@ from sojourn.studies.local import Finished, Job, solve_here
 from sojourn.studies.points import Point
 
 _MOST_REASONS = 3
+_NOTICEABLE = 0.01
 _BYTES_PER_STATE = 1000  # generous for an elimination on a plane
 
 
@@ -195,12 +196,19 @@ class Study(ABC):
         return []
 
     def notes(self, result: "StudyResult") -> list[str]:
-        """Warnings: why rows failed, and then one of each method's other warnings."""
+        """Warnings: why rows failed, which methods are well off, and one of each method's other warnings."""
+        misses: dict[int, float] = {}
         warned: dict[int, list[Row]] = {}
         for row in result.rows:
-            if row.solution.warnings and not row.solution.reason:
+            solution, error = row.solution, row.solution.true_error or 0
+            if error > _NOTICEABLE and self.settled(row) and "intervals" not in solution.details:
+                misses[row.series] = max(misses.get(row.series, 0), error)
+            elif solution.warnings and not solution.reason:
                 warned.setdefault(row.series, []).append(row)
         lines = self.failures(result)
+        if misses:
+            sizes = (f"{self.labels[series]}: {report.format_error(miss)}" for series, miss in misses.items())
+            lines.append(f"The largest true errors, over all metrics and points. {'; '.join(sizes)}.")
         for first, *others in warned.values():
             more = f" It has warnings at {len(others):,} more of the points." if others else ""
             lines.append(f"{self.name_row(first)}: {first.solution.warnings[0]}{more}")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -68,7 +69,7 @@ def _feed(client: Any, jobs: Iterable[Job], control: Control, finished: Finished
 
     def fetch(future: Any) -> None:
         try:
-            answers.put((future.key, future.result()))
+            answers.put((future.key, CancelledError() if future.cancelled() else future.result()))
         except BaseException as error:  # a cancelled future raises no Exception
             answers.put((future.key, error))
 

@@ -1,8 +1,8 @@
 """Solving points on this machine's cores.
 
 Each core has a lane. Lanes begin as threads, which start at once and suit work that is done in kernels.
-Python-level work gains nothing from threads, so once the work left would repay their start, each lane
-hands its points to a helper process.
+Python-level work gains nothing from threads, so if they are seen to wait for each other, and the work left
+would repay the start, each lane hands its points to a helper process.
 """
 
 import threading
@@ -24,7 +24,10 @@ from sojourn.studies.points import Point, Solver, one_blas_thread
 Finished = Callable[[int, Solution], None]
 Job = tuple[int, Point]
 
-HELPERS_FROM = 4.0  # seconds of work left; a helper takes about one to start
+# Seconds of work left. A helper takes one to four to start.
+HELPERS_FROM = 8.0
+ALWAYS_HELPERS_FROM = 60.0
+_BUSY_ENOUGH = 0.88  # the share of its time that a thread computes, rather than waits
 _TELLING_SECONDS = 4.0  # of solving, after which even a few points tell the cost
 _TOO_SHORT_TO_SHARE = 0.004  # threads that solve shorter points than this only get in each other's way
 
@@ -44,7 +47,7 @@ class _Lanes:
         self._control = control.child(max(control.threads // lanes, 1))
         self._lock = threading.Lock()
         self._drained = threading.Event()
-        self._costs: deque[float] = deque(maxlen=max(15, 2 * lanes))
+        self._costs: deque[tuple[float, float]] = deque(maxlen=max(15, 2 * lanes))
         self._answers: SimpleQueue[tuple[int, Solution] | None] = SimpleQueue()
         self._postponed: list[Job] = []
 
@@ -70,9 +73,8 @@ class _Lanes:
         try:
             while not self._drained.is_set():
                 self._control.checkpoint()
-                cost = self._usual_cost()
-                busy = self._lanes if cost > _TOO_SHORT_TO_SHARE else 1
-                if helper is None and cost * self._left / busy > HELPERS_FROM:
+                cost, busy = self._usual_cost()
+                if helper is None and self._needs_helper(cost, busy):
                     helper = Helper(self._control.threads)
                 if helper is not None and helper.ready():
                     self._solve_next(partial(helper.solve, control=self._control))
@@ -88,11 +90,17 @@ class _Lanes:
                 helper.close()
             self._answers.put(None)
 
-    def _usual_cost(self) -> float:
-        """The seconds that a point takes; 0 while there is too little to go by."""
+    def _usual_cost(self) -> tuple[float, float]:
+        """The seconds that a point takes, and the share spent computing; 0 while there is little to go by."""
         with self._lock:
-            costs = list(self._costs)
-        return median(costs) if len(costs) > 2 * min(self._lanes, 7) or sum(costs) > _TELLING_SECONDS else 0.0
+            costs, shares = [cost for cost, _ in self._costs], [share for _, share in self._costs]
+        telling = len(costs) > 2 * min(self._lanes, 7) or sum(costs) > _TELLING_SECONDS
+        return (median(costs), median(shares)) if telling else (0.0, 0.0)
+
+    def _needs_helper(self, cost: float, busy: float) -> bool:
+        shared = cost > _TOO_SHORT_TO_SHARE
+        left = cost * self._left / (self._lanes if shared else 1)
+        return left > (ALWAYS_HELPERS_FROM if shared and busy > _BUSY_ENOUGH else HELPERS_FROM)
 
     def _solve_next(self, solve: Callable[[Point], Solution]) -> None:
         with self._lock:
@@ -102,12 +110,13 @@ class _Lanes:
             self._drained.set()
             return
         number, point = job
-        start = time.perf_counter() - preparation_seconds()
+        start, computed = time.perf_counter() - preparation_seconds(), time.thread_time()
         try:
             solution = solve(point)
         except TooLargeError:
             self._postponed.append(job)
             return
+        cost = max(time.perf_counter() - preparation_seconds() - start, 1e-9)
         with self._lock:
-            self._costs.append(time.perf_counter() - preparation_seconds() - start)
+            self._costs.append((cost, (time.thread_time() - computed) / cost))
         self._answers.put((number, solution))

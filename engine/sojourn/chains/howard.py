@@ -159,19 +159,19 @@ class Howard:
         flows = np.zeros(self._size) if guess is None else guess * self._scale / (guess @ self._scale)
         found: Weights | None = None
         for sweep in range(7):
-            if sweep == 3 and memory.fits(80.0 * matrix.nnz):
+            settled = found is not None and found.within(accuracy)
+            if sweep == 3 and not settled and memory.fits(80.0 * matrix.nnz):
                 exact, flows = self._exact_matrix(fit), flows.astype(np.longdouble)
-            residual = -(matrix @ flows if exact is None else exact @ (flows / self._scale)).astype(
-                np.float64
-            )
+            product = matrix @ flows if exact is None else exact @ (flows / self._scale)
+            residual = -product.astype(np.float64)
             residual[self.anchor] += flows.sum() - 1
             left = float(np.linalg.norm(residual)) / max(float(np.linalg.norm(flows)), 1e-300)
-            if found and left <= _RESIDUAL and (found.within(accuracy) or sweep == 6):
+            if found and left <= _RESIDUAL and (settled or sweep == 6):
                 return found
             if found and not left < 1e-6:
                 break
-            reduction = min(_RESIDUAL / min(max(left, 1e-300), 1), 1e-3)
-            flows = flows + self._krylov(apply, residual, reduction, precondition)
+            reduction = 0.1 * _RESIDUAL / min(max(left, 1e-300), 1)
+            flows = flows + self._krylov(apply, residual, min(reduction, 1e-2), precondition)
             found = self._measure(flows / self._scale, found)
         raise SingularError
 

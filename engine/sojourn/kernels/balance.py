@@ -12,7 +12,7 @@ from sojourn.arrays import Floats, Ints, Longs
 from sojourn.kernels.compiler import kernel
 
 
-@kernel(inline=True)
+@kernel()
 def _slot(keys: Longs, logs: Floats, key: int) -> int:
     """Where `key` is, or the free slot where it belongs. The table's length is a power of two."""
     mask = len(keys) - 1
@@ -22,7 +22,7 @@ def _slot(keys: Longs, logs: Floats, key: int) -> int:
     return slot
 
 
-@kernel("void(i8[::1], f8[::1], i8[::1], f8[::1])")
+@kernel("void(i8[:], f8[:], i8[:], f8[:])")
 def rehash(old_keys: Longs, old_logs: Floats, keys: Longs, logs: Floats) -> None:
     for old in range(len(old_keys)):
         if not math.isnan(old_logs[old]):
@@ -33,7 +33,9 @@ def rehash(old_keys: Longs, old_logs: Floats, keys: Longs, logs: Floats) -> None
 @kernel()
 def _balance(below: Floats, starts: Longs, members: Longs, capacities: Floats) -> float:
     """log Φ(x) from each log Φ(x - eₖ) in `below`, which is overwritten."""
-    top = below.max()
+    top = -np.inf
+    for value in below:
+        top = max(top, value)
     for k in range(len(below)):
         below[k] = math.exp(below[k] - top)
     most = 0.0
@@ -45,9 +47,7 @@ def _balance(below: Floats, starts: Longs, members: Longs, capacities: Floats) -
     return float(top + math.log(most))
 
 
-@kernel(
-    "UniTuple(i8, 2)(i4[:, ::1], i8, i8, i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[::1], i8, f8[::1])"
-)
+@kernel("UniTuple(i8, 2)(i4[:, ::1], i8, i8, i8[::1], i8[:], f8[:], i8[::1], i8[::1], f8[::1], i8, f8[::1])")
 def fill_shares(
     states: Ints,
     first: int,
@@ -67,7 +67,8 @@ def fill_shares(
     stored, `room` of them at most. Returns how many states are finished and how many values were stored.
     """
     count, stored = len(codes), 0
-    x, below, path = np.empty(count, np.int64), np.empty(count), np.empty(64, np.int64)
+    x, below = np.empty(count, np.int64), np.empty(count)
+    path = np.empty(count * states.max(), np.int64)
     for index in range(first, states.shape[1]):
         key = depth = 0
         for k in range(count):
@@ -81,8 +82,6 @@ def fill_shares(
                     missing = k
                     break
             if missing >= 0:
-                if depth == len(path):
-                    path = np.concatenate((path, path))
                 path[depth] = missing
                 depth, key = depth + 1, key - codes[missing]
                 x[missing] -= 1

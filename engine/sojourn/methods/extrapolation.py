@@ -114,7 +114,7 @@ class Extrapolation(Method):
 
     @property
     def _accuracy(self) -> float:
-        """What is asked of the linear solver, whose error is in fact about a thousand times smaller."""
+        """What is asked of the linear solver, whose error is in fact about a hundred times smaller."""
         return min(max(0.01 * float(self.values["tolerance"]), 1e-14), 1e-8)
 
     def iterate(self, control: Control) -> Iterator[Step]:

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from sojourn import memory
-from sojourn.arrays import Floats, Ints
+from sojourn.arrays import Floats, Ints, Longs
 from sojourn.chains.diagram import Diagram, Edge, Node
 from sojourn.kernels.balance import fill_shares, rehash
 
@@ -39,8 +39,8 @@ class BalanceFunction:
             np.array([link.capacity / self._unit for link in links]),
         )
         self._codes = np.random.default_rng(0).integers(-(2**63), 2**63, classes, np.int64)
-        self._keys, self._logs = np.zeros(1024, np.int64), np.full(1024, np.nan)
-        self._logs[0], self._stored = 0.0, 1
+        self._keys, self._logs = _empty_table(1024)
+        self._keys[0], self._logs[0], self._stored = 0, 0.0, 1
         self._lock = threading.Lock()
 
     def share(self, k: int, states: Ints) -> Floats:
@@ -61,9 +61,15 @@ class BalanceFunction:
         memory.require(
             16.0 * size, "model.classes", "the balance function", "Use fewer classes or less load."
         )
-        keys, logs = np.zeros(size, np.int64), np.full(size, np.nan)
+        keys, logs = _empty_table(size)
         rehash(self._keys, self._logs, keys, logs)
         self._keys, self._logs = keys, logs
+
+
+def _empty_table(size: int) -> tuple[Longs, Floats]:
+    """Each key lies beside its value, so that a look-up misses the cache once."""
+    table = np.full((size, 2), np.nan)
+    return table.view(np.int64)[:, 0], table[:, 1]
 
 
 def tree_means(links: Sequence[Link], loads: Floats) -> list[float] | None:

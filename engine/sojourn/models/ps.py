@@ -125,7 +125,7 @@ class ProcessorSharing(FlowModel):
         """The product form π(x) ∝ Π ρ / φ(j) over j ≤ x, summed until the terms vanish."""
         if self._constant or not self._load:
             return flows.single_queue_moments(self._utilisation)
-        count = 1 << 18
+        count = 1 << 16
         while count <= _MOST_TERMS:
             speeds = self._speeds(np.arange(1, count + 1))
             floor = 0 if speeds.all() else int(np.flatnonzero(speeds == 0)[-1]) + 1  # never left downwards

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 import pytest
-from queue_oracles import custom, dense_howard, network, queue, server_jumps, sharing, solve
 
 import sojourn
+from queue_oracles import custom, dense_howard, network, queue, server_jumps, sharing, solve
 from sojourn.chains import howard
 from sojourn.chains.truncation import coefficients
 from sojourn.control import Control
@@ -149,6 +149,12 @@ def test_too_many_classes_are_refused_and_a_finite_model_is_not_taken():
     assert caught.value.field == "model.classes"
     with pytest.raises(sojourn.ScenarioError, match="unbounded"):
         solve(custom([{"name": "n", "max": 3}], [(1, {"n": 1})]))
+
+
+def test_auto_simulates_when_no_box_is_within_reach():
+    model = sharing("gps", [0.05] * 9, [1] * 9, range(1, 10))
+
+    assert solve(model, "auto", max_seconds=0.2).method == "simulation"
 
 
 def test_a_run_that_outgrows_its_room_keeps_its_last_box_and_says_why(monkeypatch):

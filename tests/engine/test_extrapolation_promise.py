@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+
+import sojourn
 from queue_oracles import (
     balanced_moments,
     birth_death,
@@ -16,8 +18,6 @@ from queue_oracles import (
     solve,
     truncated,
 )
-
-import sojourn
 
 UP, DOWN = {"n": 1}, {"n": -1}
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+
+import sojourn
 from queue_oracles import (
     balance_function,
     balanced_moments,
@@ -15,8 +17,6 @@ from queue_oracles import (
     solve,
     truncated,
 )
-
-import sojourn
 
 TREE = [(6, [1, 2]), (5, [1]), (4, [2])]
 TRIANGLE = [(1, [1, 2]), (1.2, [2, 3]), (0.9, [1, 3])]

@@ -34,12 +34,13 @@ def aggregate_rates(sources: Ints, rates: Floats, shares: Floats, merged: Ints, 
 
 @kernel("i4[::1](i4[::1], i4[::1], f8[::1])")
 def pair_states(rows: Ints, neighbours: Ints, flows: Floats) -> Ints:
-    """Groups of two or more states that exchange much flow, given in CSR form for both directions together.
+    """Small groups of states that exchange much flow, given in CSR form for both directions together.
 
-    A state pairs with a free neighbour that is nearly its strongest. Else it joins the strongest's group.
+    A state pairs with a free neighbour that is nearly its strongest. Else it joins the strongest's group,
+    unless that one only joined too: a steep slope would become a single group.
     """
     n = len(rows) - 1
-    groups, count = np.full(n, -1, np.int32), 0
+    groups, joined, count = np.full(n, -1, np.int32), np.zeros(n, np.bool_), 0
     for s in range(n):
         if groups[s] >= 0:
             continue
@@ -53,8 +54,8 @@ def pair_states(rows: Ints, neighbours: Ints, flows: Floats) -> Ints:
         if free >= 0 and most_free >= 0.4 * most:
             groups[s] = groups[free] = count
             count += 1
-        elif groups[strongest] >= 0:
-            groups[s] = groups[strongest]
+        elif groups[strongest] >= 0 and not joined[strongest]:
+            groups[s], joined[s] = groups[strongest], True
         else:
             groups[s] = count
             count += 1

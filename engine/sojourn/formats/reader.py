@@ -15,6 +15,8 @@ CHAIN_SUFFIXES = (".tra", ".drn", ".mtx", ".csv", ".tsv", ".txt")
 COMPANION_SUFFIXES = (".lab", ".sta", ".srew")
 PATTERNS = f"Chain files ({' '.join(f'*{suffix}' for suffix in CHAIN_SUFFIXES)})"
 
+_LARGEST_RATE = 1e300  # so that sums of rates cannot overflow
+
 
 def is_chain_file(path: Path) -> bool:
     """Whether a file that is opened is a chain rather than a scenario. A .txt file could be either."""
@@ -41,7 +43,7 @@ def read_chain(path: Path, control: Control, origins: str = "auto") -> Contents:
     if suffix == ".tra":
         contents = read_tra(path, control)
     elif suffix == ".drn":
-        return read_drn(path, control)
+        contents = read_drn(path, control)
     elif suffix == ".mtx":
         contents = read_matrix_market(path, control, origins)
     elif suffix in CHAIN_SUFFIXES:
@@ -50,5 +52,9 @@ def read_chain(path: Path, control: Control, origins: str = "auto") -> Contents:
         raise file_error(
             path, None, f"its format is unknown. Use a file ending in {', '.join(CHAIN_SUFFIXES)}."
         )
-    read_companions(path, contents, control)
+    if contents.rate.max(initial=0) > _LARGEST_RATE:
+        state = contents.source[contents.rate.argmax()]
+        raise file_error(path, None, f"state {state} has a rate above 1e300. Use a shorter unit of time.")
+    if suffix != ".drn":  # it holds its own labels and rewards
+        read_companions(path, contents, control)
     return contents

@@ -1,6 +1,7 @@
 """A chain in a CSV file: rows of from, to and rate, or a square matrix with or without names."""
 
 import csv
+import unicodedata
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -103,6 +104,10 @@ def _read_list(sheet: Sheet, control: Control, origins: str) -> Contents:
     else:
         contents = Contents(size, ends[0], ends[1], rate, [heading])
     contents.numbers, contents.names = numbers, table.names if numbers is None else ()
+    for verb, states in (("leaves", contents.source), ("enters", contents.target)) if contents.names else ():
+        if len(missing := np.flatnonzero(np.bincount(states, minlength=size) == 0)):
+            shown = ", ".join(quote(contents.names[state]) for state in missing[:5])
+            contents.cautions.append(f"No row {verb} {shown}. If that is not meant, check the spelling.")
     return contents
 
 
@@ -139,7 +144,9 @@ def _refuse_near_twins(table: Table, codes: Ints) -> None:
     passed = np.isin(np.arange(len(table.names)), codes[0]) & np.isin(np.arange(len(table.names)), codes[1])
     seen: dict[str, int] = {}
     for code, name in enumerate(table.names):
-        twin = seen.setdefault(" ".join(name.casefold().split()), code)
+        twin = seen.setdefault(
+            "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip("."), code
+        )
         if twin != code and not (passed[twin] and passed[code]):
             line = table.line(int(np.argmax((codes == code).any(axis=0))))
             problem = (
@@ -160,22 +167,7 @@ def _read_square(sheet: Sheet, control: Control, origins: str) -> Contents:
     names = firsts if named else across
     if len(set(names)) < len(names) or (named and across != names and set(across) == set(names)):
         raise sheet.error(body[0].line, "name each state once, in the same order across and down.")
-    lines, values = sheet.text.split("\n"), np.zeros((size, min(size, max(len(row.cells) for row in body))))
-    for index, (line, cells) in enumerate(body):
-        control.checkpoint()
-        # Empty cells are zeros, but only those that the line really has.
-        written = len(next(csv.reader([lines[line - 1]], delimiter=sheet.separator)))
-        if len(cells) - named > size or (
-            len(cells) - named < size and (sheet.separator == " " or written - named < size)
-        ):
-            raise sheet.error(
-                line,
-                f"has {len(cells) - named} numbers, and a square matrix of {size} rows needs {size}. "
-                "Correct it, or give rows of from, to and rate under that header.",
-            )
-        values[index, : len(cells) - named] = [
-            sheet.number(cell, line) if cell else 0 for cell in cells[named:]
-        ]
+    values = _square_values(sheet, [Row(line, cells[named:]) for line, cells in body], named, control)
     row, column = (part.astype(np.int32) for part in np.nonzero(values))
     matrix = Matrix(
         size, row, column, values[row, column], lambda k, problem: sheet.error(body[row[k]].line, problem)
@@ -183,3 +175,23 @@ def _read_square(sheet: Sheet, control: Control, origins: str) -> Contents:
     contents = interpret(matrix, f"CSV matrix, {size:,} by {size:,}", origins)
     contents.names = tuple(names) if all(names) else ()
     return contents
+
+
+def _square_values(sheet: Sheet, rows: list[Row], named: bool, control: Control) -> Floats:
+    """Empty cells are zeros, but only those that a line really has, and only if some row shows the width."""
+    size, lines = len(rows), sheet.text.split("\n")
+    blanks_allowed = sheet.separator != " " and any(len(row.cells) == size for row in rows)
+    for line, cells in rows:
+        if len(cells) < size and blanks_allowed:
+            cells = next(csv.reader([lines[line - 1]], delimiter=sheet.separator))[named : named + size]
+        if len(cells) != size:
+            raise sheet.error(
+                line,
+                f"has {len(cells)} numbers, and a square matrix of {size} rows needs {size}. "
+                "Correct it, or give rows of from, to and rate under that header.",
+            )
+    values = np.zeros((size, size))
+    for index, (line, cells) in enumerate(rows):
+        control.checkpoint()
+        values[index, : len(cells)] = [sheet.number(cell, line) if cell else 0 for cell in cells]
+    return values

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,12 @@ _NUMBER = re.compile(rf"{_NUMERAL}(?:/ ?{_NUMERAL})?\s?%?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+# How .xlsx, .ods and .xls files begin, also where their many zero bytes were taken for UTF-16.
+_WORKBOOKS = tuple(
+    mark.decode(encoding, "replace")
+    for mark in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    for encoding in ("cp1252", "utf-16-le", "utf-16-be")
+)
 _SAMPLE = 20_000  # characters from each end that decide the separator
 
 
@@ -43,8 +50,9 @@ class Sheet:
         self.field, self.name = field, name
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
-        if text.startswith(("PK\x03\x04", "ÐÏ\x11")) or "\x00" in text[:_SAMPLE].rstrip("\x00"):
+        if text.startswith(_WORKBOOKS) or "\x00" in text[:_SAMPLE].rstrip("\x00"):
             raise self.error(None, "this is a workbook or another binary file. Save it as CSV.")
+        text = unicodedata.normalize("NFC", text)  # macOS may store an accent as a letter of its own
         declared = _DECLARATION.match(text)
         self.text = "\n" * declared[0].count("\n") + text[declared.end() :] if declared else text
         self.separator = declared[1] if declared else _find_separator(self.text)

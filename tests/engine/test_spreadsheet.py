@@ -1,0 +1,79 @@
+"""Columns of numbers, saved in the ways that spreadsheets and people save them."""
+
+import random
+
+import pytest
+
+from sojourn import ScenarioError
+from sojourn.spreadsheet import Column, Sheet, read_columns
+
+COLUMNS = Column(("time",)), Column(("duration",))
+
+
+def read(text):
+    return read_columns(Sheet(text, "field"), COLUMNS)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_any_usual_saving_gives_the_same_numbers_and_their_lines(seed, tmp_path):
+    draw = random.Random(seed)
+    numbers = [
+        [0.25, 7.0],
+        *([draw.randrange(10**6) / 10 ** draw.randrange(5) for _ in "ab"] for _ in range(6)),
+    ]
+    separator, mark = draw.choice([",", ";", "\t", " ", ", "]), draw.choice(".,")
+    quoted = mark in separator or draw.random() < 0.2
+    lines = [*draw.choice([[], ["Café calls, as measured; by us", ""], ["# a comment"]])]
+    lines += draw.choice(
+        [[], [f"Time{separator}Duration"], [f"a{separator}b"]]
+        if not lines
+        else [[f"time{separator}duration"]]
+    )
+    places = []
+    for row in numbers:
+        lines += draw.choice([[], [], [""], [separator]])
+        cells = [str(x).replace(".", mark) for x in row]
+        lines.append(separator.join(f'"{cell}"' if quoted else cell for cell in cells))
+        places.append(len(lines))
+    encoding = draw.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+    (tmp_path / "a.csv").write_bytes(draw.choice(["\n", "\r\n", "\r"]).join(lines).encode(encoding))
+
+    table = read_columns(Sheet.read(tmp_path / "a.csv"), COLUMNS)
+
+    assert table.values.T.tolist() == numbers
+    assert [table.line(row) for row in range(len(numbers))] == places
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("sep=;\n1;2\n3;4", [[1, 2], [3, 4]]),
+        ("id,Duration (s),Start time\na,1,2\nb,3,4", [[2, 1], [4, 3]]),
+        (",x,y\n0,5,6\n1,7,8", [[5, 6], [7, 8]]),
+        ("1.234,5;1.234\n0,5;1", [[1234.5, 1234], [0.5, 1]]),
+        ("1.234,2\n3,4", [[1.234, 2], [3, 4]]),
+    ],
+)
+def test_layouts(text, rows):
+    assert read(text).values.T.tolist() == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1;2\n3;1,234", "line 2: '1,234' is ambiguous"),
+        ("1;2\n3;1.234", "line 2: '1.234' is ambiguous"),
+        ("0,oops\n1,2\n3,4", "line 1: 'oops' is not a number"),
+        ("1,2\n\n3,nan", "line 3: 'nan' is not a number"),
+        ("1,2\n#N/A,4\n5,6", "line 2: '#N/A' is not a number"),
+        ("1,2\n3,1e-400", "line 2: '1e-400' is outside"),
+        ("time,duration\n1,2\n3", "line 3: has no 'duration'"),
+        ("time,duration\n0,5,1,5", "line 2: .* Decimal commas need semicolons"),
+        ('1,2\n3,"4\n5,6\n', "line 2: a quotation mark"),
+        ("PK\x03\x04", "Save it as CSV"),
+        ("", "no row of data"),
+    ],
+)
+def test_doubt_is_named(text, message):
+    with pytest.raises(ScenarioError, match=message):
+        read(text)

@@ -30,7 +30,8 @@ class Accelerated(LevelMethod):
     summary = "A Krylov method around IAD's sweep: far fewer iterations than IAD or AMCA, in little memory."
 
     def recommendation(self) -> str | None:
-        return "an exact solution would not fit in memory"
+        # Elsewhere its result has to be confirmed by the iterative method, which may as well do the work.
+        return "an exact solution would not fit in memory" if self._one_basin else None
 
     def iterate(self, control: Control) -> Iterator[Step]:
         levels = self.arrange(control, BYTES_PER_STATE + 100)

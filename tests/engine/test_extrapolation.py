@@ -151,14 +151,15 @@ def test_too_many_classes_are_refused_and_a_finite_model_is_not_taken():
         solve(custom([{"name": "n", "max": 3}], [(1, {"n": 1})]))
 
 
-def test_auto_simulates_when_no_box_is_within_reach():
+def test_auto_refuses_at_once_if_too_few_boxes_are_within_reach():
     model = sharing("gps", [0.05] * 9, [1] * 9, range(1, 10))
 
-    assert solve(model, "auto", max_seconds=0.2).method == "simulation"
+    with pytest.raises(sojourn.ScenarioError, match=r"too large: .* N = 6.*simulation"):
+        solve(model, "auto")
 
 
 def test_a_run_that_outgrows_its_room_keeps_its_last_box_and_says_why(monkeypatch):
-    monkeypatch.setattr(growth, "MOST_PLANAR_STATES", 200)
+    monkeypatch.setattr(growth, "_MOST_PLANAR_STATES", 200)
 
     solution = solve(GPS, tolerance=1e-12)
 

@@ -17,11 +17,11 @@ from sojourn.chains.howard import SingularError
 from sojourn.chains.model import Model
 from sojourn.chains.outlook import reward_degrees
 from sojourn.chains.queues import StableModel, is_regular
-from sojourn.chains.truncation import PLAIN, Fit, box_at
+from sojourn.chains.truncation import PLAIN, Fit
 from sojourn.control import Control
 from sojourn.errors import MethodError, ScenarioError, TooLargeError
 from sojourn.methods.base import COMMON_OPTIONS, Method
-from sojourn.methods.growth import MOST_STATES, Growth
+from sojourn.methods.growth import Growth
 from sojourn.methods.trial import Estimate, Trial, least_size
 from sojourn.parameters import Integer
 from sojourn.results import Ending, Step
@@ -78,9 +78,7 @@ class Extrapolation(Method):
         return None
 
     def recommendation(self) -> str | None:
-        """Not if the four boxes that an error estimate takes are out of reach."""
-        states = self.model.size(box_at(self.model, self._least_size + 3))
-        return "the model has infinitely many states" if (states or 0) <= MOST_STATES else None
+        return "the model has infinitely many states"
 
     def validate(self) -> None:
         size, order, points = (self.values.get(name) for name in ("truncation", "order", "points"))

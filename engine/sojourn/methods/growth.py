@@ -12,7 +12,7 @@ from sojourn.chains.events import EventModel
 from sojourn.chains.howard import SingularError
 from sojourn.chains.outlook import reward_degrees
 from sojourn.chains.queues import StableModel, is_regular
-from sojourn.chains.truncation import PLAIN, Fit, open_axes
+from sojourn.chains.truncation import PLAIN, Fit, box_at, open_axes
 from sojourn.control import Control
 from sojourn.convergence import worst
 from sojourn.errors import MethodError, TooLargeError
@@ -20,7 +20,7 @@ from sojourn.methods.trial import Estimate, Trial, is_planar
 from sojourn.results import Ending, Step
 
 # Beyond these, one more N takes minutes. A truncation that the user fixes is limited by memory alone.
-MOST_STATES, MOST_PLANAR_STATES = 8_000_000, 1_500_000
+_MOST_STATES, _MOST_PLANAR_STATES = 8_000_000, 1_500_000
 _MOST_EXACT_STATES = 20_000  # where only rounding is left, which a larger box seldom cures
 _MOST_FAILURES = 3  # of the solver in a row, on boxes that are not small
 _PILED_UP = 0.5  # with this much probability near the edge, there is no tail to extrapolate yet
@@ -83,6 +83,7 @@ class Growth:
     _piled: bool = False
 
     def __iter__(self) -> Iterator[Step]:
+        self._require_an_estimate()
         while True:
             try:
                 trial = Trial(self.model, self.size, self.fits, self.control, self.model.size_field)
@@ -103,6 +104,15 @@ class Growth:
                 yield step
             self.size = self._next_size(states)
 
+    def _require_an_estimate(self) -> None:
+        size = self.size + (1 if self._exact else 3)
+        if (self.model.size(box_at(self.model, size)) or 0) > _MOST_STATES:
+            raise TooLargeError(
+                self.model.size_field,
+                f"too large: an error estimate takes boxes up to N = {size:,}, which has more than "
+                f"{_MOST_STATES:,} states. Use fewer classes, a fixed truncation, or simulation.",
+            )
+
     @cached_property
     def _exact(self) -> bool:
         """Whether every fit has the degree of its reward's relative values."""
@@ -120,7 +130,7 @@ class Growth:
     def _limit(self, trial: Trial) -> str | None:
         states = trial.truncation.chain.size
         larger = states * ((self._next_size(states) + 1) / (self.size + 1)) ** len(trial.truncation.axes)
-        most = MOST_PLANAR_STATES if is_planar(self.model, self.size) else MOST_STATES
+        most = _MOST_PLANAR_STATES if is_planar(self.model, self.size) else _MOST_STATES
         if self._failures >= _MOST_FAILURES:
             return "The equations of larger boxes could not be solved: the rates may lie too far apart."
         if self._exact and len(self._history) > 1 and larger > _MOST_EXACT_STATES and self.tolerance:
@@ -196,10 +206,9 @@ class Growth:
 
     def _only_rounding_is_left(self, estimate: Estimate, error: Floats) -> bool:
         """Whether a larger box cannot help: the means move by noise alone, and the edge has no weight."""
-        noise = np.max([earlier.slack for earlier in self._history], axis=0)
         met = error <= 1e-3 * self.tolerance * np.abs(estimate.means)
         changes = np.ptp([earlier.means for earlier in self._history], axis=0)
-        quiet = met | (changes <= 20 * noise)
+        quiet = met | (changes <= 20 * estimate.slack)
         return len(self._history) == 4 and estimate.amplification < 1 + 1e-9 and bool(quiet.all())
 
     def _instability(self, trial: Trial) -> tuple[str, ...]:

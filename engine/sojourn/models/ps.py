@@ -115,7 +115,7 @@ class ProcessorSharing(FlowModel):
 
     def diagram(self) -> Diagram:
         shown = 5
-        nodes = [Node(x, 0, str(x), marked=not x) for x in range(shown)] + [Node(shown, 0, "…", "point")]
+        nodes = [Node(x, 0, str(x), marked=not x) for x in range(shown)] + [Node(shown, 0, "…")]
         leaving = self.services[0] * self._speeds(np.arange(1, shown + 1))
         edges = [Edge((x, x + 1), f"{self.arrivals[0]:.3g}") for x in range(shown)]
         edges += [Edge((x + 1, x), f"{leaving[x]:.3g}", 1) for x in range(shown)]

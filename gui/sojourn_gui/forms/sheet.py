@@ -45,6 +45,7 @@ class Sheet(QTableWidget):
         )
         self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setHighlightSections(False)
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
         self.horizontalScrollBar().rangeChanged.connect(self._fit)
@@ -72,12 +73,14 @@ class Sheet(QTableWidget):
         self._fit()
 
     def _size_columns(self, cells: Sequence[Sequence[str]]) -> None:
-        """The last digits of a number such as 2/3 are not worth pushing a column out of sight."""
+        """Neither a title's padding nor the last digits of 2/3 are worth pushing a column out of sight."""
         self.resizeColumnsToContents()
+        width = self.fontMetrics().horizontalAdvance
         for column, texts in enumerate(zip(*cells, strict=False)):
-            if re.fullmatch(r"-?\d{1,3}\.\d{10,}", max(texts, key=len)):
-                digits = self.fontMetrics().horizontalAdvance("0" * 11)
-                self.setColumnWidth(column, max(self.horizontalHeader().sectionSizeHint(column), digits))
+            repeating = re.fullmatch(r"-?\d{1,3}\.\d{10,}", max(texts, key=len))
+            needed = width("0" * 11) if repeating else self.sizeHintForColumn(column)
+            title = self.model().headerData(column, Qt.Orientation.Horizontal)
+            self.setColumnWidth(column, min(max(width(f"{title}00"), needed), self.columnWidth(column)))
 
     def flag(self, problems: Mapping[tuple[int, int], str]) -> None:
         """Tint the cells that have a problem, and no others."""

@@ -83,7 +83,7 @@ def headline(solution: Solution) -> str:
         Status.CANCELLED: f"{label} was stopped after {effort}, without converging.",
     }[status]
     if (truncation := solution.details.get("truncation")) is not None:
-        opening += f" N = {truncation:,}, {solution.states:,} states."
+        opening += f" N = {truncation:,} ({solution.states:,} states)."
     return opening + (" Checked against the exact solution." if solution.true_error is not None else "")
 
 

@@ -30,7 +30,7 @@ def test_classes_are_pasted_added_and_removed_and_then_run(user):
 
     assert solution.metrics["mean_customers_1"] == pytest.approx(0.3 / 0.6, rel=1e-9)
     assert "mean_customers_3" not in solution.metrics
-    assert "N = 4, 25 states. Checked" in user.window.results.headline.text()
+    assert "N = 4 (25 states). Checked" in user.window.results.headline.text()
 
 
 def test_a_network_is_edited_until_it_is_sound_and_then_drawn_and_run(user):

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from sojourn.chains.stationary import stationary
 from sojourn.control import Control
 from sojourn.kernels.sampling import count_blocked
 
-_MOST_LINES = 20_000_000
+_MOST_LINES = 2_000_000
 _MOST_RENEWAL_LINES = 20_000
-_MOST_FRONT = 1500  # states with the same number of calls, when a chain has to be solved
-_MOST_STATES = 200_000
+_MOST_FRONT = 1000  # states with the same number of calls, when a chain has to be solved
+_MOST_STATES = 50_000
 
 
 class _OutOfReachError(Exception):
@@ -24,15 +25,16 @@ class _OutOfReachError(Exception):
 
 
 class FixedLines:
-    """The blocking of `traffic` on each whole number of lines, computed as it is asked for."""
+    """`lines(blocking)` inverts the blocking of `traffic` on whole numbers of lines, found as needed."""
 
     def __init__(self, traffic: Traffic | CallTrace, near: float) -> None:
         self._traffic = traffic
         self._near = max(round(near), 1)
         self._known = {0: 0.0}
         self._table: Floats = np.zeros(1)
+        self.lines = lru_cache(maxsize=1)(self._lines)
 
-    def lines(self, blocking: float) -> tuple[float, float] | None:
+    def _lines(self, blocking: float) -> tuple[float, float] | None:
         """The lines with this blocking, and how many more make it e times smaller; None if not known.
 
         Between whole numbers, the logarithm of the blocking is interpolated.

@@ -186,7 +186,7 @@ class Traffic:
     arrivals: Law | Map | Bpp
     holding: Law
 
-    @property
+    @cached_property
     def rate(self) -> float:
         """Arrivals a second; for BPP, as they would be with no limit on the lines."""
         if isinstance(self.arrivals, Bpp):
@@ -202,21 +202,21 @@ class Traffic:
         """How many times longer the occupancy remembers because calls attract more calls."""
         return max(self.rate / self.arrivals.alpha, 1.0) if isinstance(self.arrivals, Bpp) else 1.0
 
-    @property
+    @cached_property
     def bpp(self) -> Bpp | None:
         """The arrivals as BPP, if they are that or Poisson."""
         if isinstance(self.arrivals, Bpp):
             return self.arrivals
         return Bpp(self.rate, 0.0) if self.arrival_phases == 1 else None
 
-    @property
+    @cached_property
     def arrival_phases(self) -> int:
         """0 if the arrivals are not Markovian."""
         if isinstance(self.arrivals, Law):
             return sum(branch.stages for branch in self.arrivals.branches)
         return len(self.arrivals.silent) if isinstance(self.arrivals, Map) else 1
 
-    @property
+    @cached_property
     def holding_phases(self) -> int:
         """0 if the holding time is not made of exponential stages."""
         return sum(branch.stages for branch in self.holding.branches)

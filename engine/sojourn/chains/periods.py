@@ -19,7 +19,7 @@ import numpy as np
 from sojourn.arrays import Floats, Longs
 from sojourn.chains.calls import Calls, as_map
 from sojourn.chains.laws import Law
-from sojourn.chains.loss import Bpp, Regime, Traffic
+from sojourn.chains.loss import Regime, Traffic
 from sojourn.control import Control
 from sojourn.kernels import compiler, uniformisation
 
@@ -59,8 +59,8 @@ class Plan:
     @classmethod
     def of(cls, traffic: Traffic, regime: Regime, accuracy: float) -> "Plan":
         lines, law, phases = regime.highest, regime.period, traffic.arrival_phases
-        if isinstance(traffic.arrivals, Bpp):
-            arriving = traffic.arrivals.alpha + max(traffic.arrivals.beta, 0) * lines
+        if (bpp := traffic.bpp) is not None:
+            arriving = bpp.alpha + max(bpp.beta, 0) * lines
         else:
             stream = as_map(traffic.arrivals)
             arriving = float((stream.silent + stream.arriving).sum(axis=1).max())

@@ -1,4 +1,4 @@
-"""The inner loops of the two simulators. Their random numbers are drawn outside, and come in arrays."""
+"""The inner loops of the simulators. Their random numbers are drawn outside, and come in arrays."""
 
 import numpy as np
 
@@ -22,6 +22,20 @@ def jump_chain(cumulative: Floats, state: int, draws: Floats, states: Longs, cho
         choice = np.searchsorted(cumulative[state], draws[step] * cumulative[state, -1], side="right")
         states[step], choices[step] = state, choice
         state = int(choice) % len(cumulative)
+    return state
+
+
+@kernel("i8(i8[::1], i4[::1], f8[::1], f8[::1], i8, f8[::1], i8[::1])")
+def follow(
+    rows: Longs, targets: Ints, rates: Floats, totals: Floats, state: int, draws: Floats, path: Longs
+) -> int:
+    """Note the states of a jump chain in CSR form, one for each draw. A state with no way out repeats."""
+    for step in range(len(draws)):
+        path[step], left = state, draws[step] * totals[state]
+        for edge in range(rows[state], rows[state + 1]):
+            state, left = targets[edge], left - rates[edge]
+            if left < 0:
+                break
     return state
 
 

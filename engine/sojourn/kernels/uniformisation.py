@@ -145,23 +145,24 @@ def series(
     total, landed = np.empty(states), np.empty(states)
     for n in range(len(a)):
         if line:
+            # The sums take the old vector along, in the one loop that most runs spend their time in.
+            end, stay = (a[n - 1], b[n - 1]) if n else (0.0, 0.0)
             for x in range(size):
-                value = (
-                    below[at(x)] * old[at(x)] + own[at(x)] * old[at(x + 1)] + above[at(x)] * old[at(x + 2)]
-                )
+                here = old[at(x + 1)]
+                value = below[at(x)] * old[at(x)] + own[at(x)] * here + above[at(x)] * old[at(x + 2)]
                 new[at(x + 1)] = value if abs(value) > _TINY else 0.0
+                ends[at(x)] += end * here
+                stays[at(x)] += stay * here
         else:
             _step(old[1:], new[1:], levels, starts, leaving, moves, blocked, scale)
         if redraw_rate:
             total[:] = 0.0
             gather(old[1:], levels, starts, total, total)
             scatter(total, levels, starts, redraws, drops, new[1:], landed)
-        end, stay = a[n], b[n]
-        if end:
+        if not line or n == len(a) - 1:
             for x in range(size):
-                ends[at(x)] += end * new[at(x + 1)]
-        for x in range(size):
-            stays[at(x)] += stay * new[at(x + 1)]
+                ends[at(x)] += a[n] * new[at(x + 1)]
+                stays[at(x)] += b[n] * new[at(x + 1)]
         old, new = new, old
     for x in range(size):
         flat[x] = old[x + 1]

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from sojourn.chains.events import EventModel
 from sojourn.chains.loss import CallTrace, LossModel
-from sojourn.chains.model import Metric, Model
+from sojourn.chains.model import ChainModel, Metric, Model
 from sojourn.control import Control
 from sojourn.errors import MethodError, ScenarioError
 from sojourn.methods.base import CHECK, MAX_SECONDS, Method
 from sojourn.methods.simulating.base import SLICES, Schedule, Simulator
 from sojourn.methods.simulating.batches import Estimate, estimate
 from sojourn.methods.simulating.calls import CallSimulator, events_per_arrival
+from sojourn.methods.simulating.chains import ChainSimulator
 from sojourn.methods.simulating.events import EventSimulator
 from sojourn.parameters import Integer
 from sojourn.results import Ending, Step
@@ -42,15 +43,15 @@ class Simulation(Method):
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
-        return (
-            None if isinstance(model, EventModel | LossModel) else "needs a model that is given by its events"
-        )
+        if isinstance(model, EventModel | LossModel) or (isinstance(model, ChainModel) and model.finite):
+            return None
+        return "needs a model that is given by its events or its chain"
 
     def recommendation(self) -> str | None:
         return self.model.intractable if isinstance(self.model, LossModel) else None
 
     def iterate(self, control: Control) -> Iterator[Step]:
-        simulator = self._simulator()
+        simulator = self._simulator(control)
         stages = simulator.schedule.stages
         for stage in range(1, stages + 1):
             simulator.advance(1 + stage * SLICES, control)
@@ -60,11 +61,13 @@ class Simulation(Method):
             step.ending = Ending.APPROXIMATE if stage == stages else None
             yield step
 
-    def _simulator(self) -> Simulator:
+    def _simulator(self, control: Control) -> Simulator:
         model, arrivals = self.model, self.values["arrivals"]
         schedule = Schedule(arrivals // 10, arrivals)
         if isinstance(model, EventModel):
             return EventSimulator(model, schedule, self.values["seed"])
+        if isinstance(model, ChainModel):
+            return ChainSimulator(model, schedule, self.values["seed"], control)
         assert isinstance(model, LossModel)
         extra = events_per_arrival(model)
         calls = len(model.traffic.times) if isinstance(model.traffic, CallTrace) else arrivals

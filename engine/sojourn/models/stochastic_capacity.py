@@ -160,7 +160,8 @@ class StochasticCapacity(LossModel):
         effective, lines = self._effective(tally), None
         if effective is not None:
             free = tally.accepted / (tally.blocked + tally.accepted)
-            lines = 1e-14 + (2 * error * free + 2e-16) * effective[1] / (effective[0] or 1)
+            rounding = 2e-15 * (1 + effective[0])
+            lines = 1e-14 + (2 * error * free + rounding) * effective[1] / (effective[0] or 1)
         dropping = 2 * error if tally.accepted else None
         return 2 * error, dropping, 2 * error, error, error, 1e-15, lines
 

@@ -1,1 +1,1 @@
-"""The parts of the simulation method: two simulators, and the statistics that they share."""
+"""The parts of the simulation method: the simulators, and the statistics that they share."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sojourn.chains.picture import Picture
 from sojourn.control import Control
 
 SLICES = 160  # the parts into which the run so far is cut for the statistics
+CORRELATED = "its batches are not independent of each other"
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Schedule:
     def stages(self) -> int:
         return min(max(self.arrivals // 2_000_000, min(self.arrivals // 1000, 40), 1), 400)
 
-    @property
+    @cached_property
     def bounds(self) -> Longs:
         """The number of arrivals at the end of each bin."""
         bins = self.stages * SLICES
@@ -64,6 +66,17 @@ class Simulator(ABC):
 
     @abstractmethod
     def picture(self) -> Picture | None: ...
+
+    def add(self, arrivals: Longs, stays: Floats, quantities: Floats) -> None:
+        """Add the steps of a path to `totals`: the arrivals before each, its length, and its column."""
+        if not len(stays):
+            return
+        low, high = np.searchsorted(self.schedule.bounds, arrivals[[0, -1]], side="right")
+        bins = np.arange(low, high + 1)
+        cuts = np.searchsorted(arrivals, self.schedule.bounds[bins - 1])
+        filled = np.diff(cuts, append=len(stays)) > 0
+        self.totals[bins[filled], 0] += np.add.reduceat(stays, cuts[filled])
+        self.totals[bins[filled], 1:] += np.add.reduceat(quantities * stays, cuts[filled], axis=1).T
 
     def remarks(self, means: Sequence[float]) -> tuple[str, ...]:
         return ()

@@ -24,7 +24,7 @@ from sojourn.chains.picture import Picture
 from sojourn.control import Control
 from sojourn.kernels.sampling import ACCEPTED, BATCH, BLOCKED, DROPPED, LINE_TIME, SEEN, TIME, serve
 from sojourn.methods.simulating import sources
-from sojourn.methods.simulating.base import Schedule, Simulator
+from sojourn.methods.simulating.base import CORRELATED, Schedule, Simulator
 
 _MEMORIES = 100  # of the slowest time scale, in a run that is long enough
 _FEWEST_VISITS = 25
@@ -120,7 +120,7 @@ class CallSimulator(Simulator):
         offered = max(totals[BLOCKED] + totals[ACCEPTED], 1)
         subject, needed = max(self._needs(max(totals[BLOCKED], 1) / offered), key=lambda need: need[1])
         if needed <= totals[TIME]:
-            return "its batches are not independent of each other" if slow else None
+            return CORRELATED if slow else None
         return f"it covers {totals[TIME]:.3g} s, and it takes about {needed:.2g} s to average over {subject}"
 
     def _needs(self, blocking: float) -> Iterator[tuple[str, float]]:

@@ -16,13 +16,13 @@ from sojourn.chains.picture import Picture, distribution_picture
 from sojourn.control import Control
 from sojourn.errors import MethodError, ScenarioError
 from sojourn.kernels.sampling import ABSORBED, NEW_STATE, NEW_TILE, roam
-from sojourn.methods.simulating.base import Schedule, Simulator
+from sojourn.methods.simulating.base import CORRELATED, Schedule, Simulator
 
 _CHUNK = 1 << 15
 _TILE_BITS = 10
 _CACHE_BYTES = 4e8
 _FEWEST_CHANGES = 100
-_SAMPLE = 400_000  # steps kept for the picture
+_SAMPLE = 600_000  # steps kept for the picture
 _FARTHEST = 2**31 - 2**_TILE_BITS
 
 
@@ -125,7 +125,9 @@ class EventSimulator(Simulator):
         self._path = np.empty((len(start), _CHUNK), np.int64)
         self._stays, self._arrivals = np.empty(_CHUNK), np.empty(_CHUNK, np.int64)
         self._changes = np.zeros(len(start), np.int64)
+        self._latest = self._states(self._offsets[:, None])
         self._sample: list[tuple[Ints, Floats]] = []
+        self._share, self._kept = min(_SAMPLE / (3 * schedule.arrivals), 1.0), 0
 
     def advance(self, bins: int, control: Control) -> None:
         tiles, marks = self._tiles, self._marks
@@ -164,18 +166,19 @@ class EventSimulator(Simulator):
             return
         states = self._states(self._path[:, first:steps])
         stays, arrivals = self._stays[first:steps], self._arrivals[first:steps]
-        low, high = np.searchsorted(self._bounds, arrivals[[0, -1]], side="right")
-        bins = np.arange(low, high + 1)
-        cuts = np.searchsorted(arrivals, self._bounds[bins - 1])
-        filled = np.diff(cuts, append=len(stays)) > 0
-        self.totals[bins[filled], 0] += np.add.reduceat(stays, cuts[filled])
-        self.totals[bins[filled], 1:] += np.add.reduceat(self._quantities(states) * stays, cuts[filled], 1).T
+        self.add(arrivals, stays, self._quantities(states))
         self._changes += [np.count_nonzero(row[1:] != row[:-1]) for row in states]
-        share = _SAMPLE / (2 * self.schedule.arrivals)
-        if share < 1:
-            kept = self._thinning.integers(len(stays), size=self._thinning.poisson(share * len(stays)))
-            states, stays = states.take(kept, axis=1), stays[kept]
-        self._sample.append((states, stays.copy()))
+        self._latest = states[:, -1000:]
+        self._sample.append(self._thinned(states, stays, self._share))
+        self._kept += len(self._sample[-1][1])
+        if self._kept > _SAMPLE:
+            self._sample = [self._thinned(*part, 0.5) for part in self._sample]
+            self._share, self._kept = self._share / 2, self._kept // 2
+
+    def _thinned(self, states: Ints, stays: Floats, share: float) -> tuple[Ints, Floats]:
+        """A random `share` of some steps. Every n-th would fall in step with a periodic chain."""
+        kept = np.flatnonzero(self._thinning.random(len(stays), np.float32) < share)
+        return states.take(kept, axis=1), stays[kept]
 
     def combine(self, means: Sequence[float]) -> MetricValues:
         return self._model.combine(means[: self._rewards])
@@ -190,12 +193,10 @@ class EventSimulator(Simulator):
         )
 
     def too_short(self, totals: Floats, slow: list[int]) -> str | None:
-        states = self._sample[-1][0] if self._sample else self._states(self._offsets[:, None])
-        states = np.hstack((states[:, -1000:], self._states(self._offsets[:, None])))
         for axis in np.flatnonzero(self._changes < _FEWEST_CHANGES).tolist():
             for event in self._model.events:
                 if event.change[axis] != 0:
-                    firing = self._model.fire(event, states)
+                    firing = self._model.fire(event, self._latest)
                     if np.any((firing.rate > 0) & (firing.jumps[axis] != 0)):
                         label, count = self._model.variables[axis].label, self._changes[axis]
                         return f"'{label}' changed only {count} time{'' if count == 1 else 's'} in it"
@@ -203,7 +204,7 @@ class EventSimulator(Simulator):
             variable = self._model.variables[axis]
             unstable = ", or grows without bound" if variable.high is None else ""
             return f"'{variable.label}' moves too slowly to average out in {totals[0]:.3g} s{unstable}"
-        return "its batches are not independent of each other" if slow else None
+        return CORRELATED if slow else None
 
     def picture(self) -> Picture | None:
         stays = np.concatenate([np.empty(0), *(part[1] for part in self._sample)])

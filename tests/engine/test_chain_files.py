@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from custom_oracle import dense_stationary, random_grid
 
 import sojourn
+from custom_oracle import dense_stationary, random_grid
 from sojourn import ScenarioError
 from sojourn.cli import main
 from sojourn.control import Control
@@ -175,6 +175,9 @@ GOOD = {"a.tra": "2 2\n0 1 1\n1 0 2\n"}
         ({"a.drn": DRN.replace("\t\t1 : 0.5\n", "")}, "line 13: the rates of state 1 add up to 2"),
         ({"a.drn": DRN.replace("2 : 2", "2 2")}, "line 17: this is not 'target : rate'"),
         ({"a.drn": DRN.replace("2 : 2", "2 : 2,0")}, "line 17: '2,0' is not a number"),
+        ({"a.drn": DRN + "\taction 1\n\t\t1 : 3\n"}, "line 21: a second action"),
+        ({"a.drn": DRN.replace("state 2", "state 1")}, "line 18: state 2 should come next"),
+        ({"a.drn": DRN.replace("[0, 2]", "[2]")}, "line 15: has 1 rewards"),
         ({"a.drn": DRN.replace("0 : 3", "7 : 3")}, "line 20: 7 is not a state"),
         ({"a.drn": DRN[: DRN.index("state 2")]}, "2 of 3 states"),
         ({"a.mtx": BANNER + "2 2 2\n1 2 2,5\n2 1 1\n"}, "line 3: '2,5' is not a number"),

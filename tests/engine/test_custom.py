@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from custom_oracle import random_grid, solve, worst_error
 
 import sojourn
+from custom_oracle import random_grid, solve, worst_error
 from sojourn import ScenarioError
 from sojourn.control import Control
 from sojourn.files.examples import examples

@@ -1,9 +1,9 @@
-"""Chains of any shape: the level methods, the iterative method and the graph ordering, against a dense solver."""
+"""The level methods, the iterative method and the graph ordering on chains of any shape."""
 
 import numpy as np
 import pytest
-from custom_oracle import Grid, dense_stationary, random_grid, solve, worst_error
 
+from custom_oracle import Grid, dense_stationary, random_grid, solve, worst_error
 from sojourn import memory
 from sojourn.chains import ordering, partitioning
 from sojourn.chains.chain import plain_chain
@@ -30,7 +30,7 @@ def test_converged_is_true_without_the_check(seed):
 
 
 def two_basins():
-    """Levels 0-3 and 4-7 hardly meet, nor do phases 0-2 and 3-5; each half of the levels favours other phases."""
+    """Levels 0-3 and 4-7 hardly meet, nor do phases 0-2 and 3-5, and the halves favour different phases."""
     return Grid(
         (7, 5, 0),
         [

@@ -9,7 +9,7 @@ from sojourn import memory
 from sojourn.control import Control
 from sojourn.errors import ScenarioError, quote, suggest
 from sojourn.formats.contents import Contents
-from sojourn.formats.source import FIELD, Block, Source
+from sojourn.formats.source import FIELD, MOST_STATES, Block, Source
 
 _PUNCTUATION = str.maketrans(":(),", "    ")
 
@@ -49,10 +49,10 @@ def _read_storm(source: Source, kind: str) -> Contents:
     block = Block(source, "from to rate", actions=True)
     if not block.count:
         raise source.error("no transition follows. Add rows of 'from to rate'.")
-    source.line = (
-        block.line(int(block.values[:2].max(axis=0).argmax())) if block.values[:2].max() > 1e5 else 1
-    )
-    size = source.state_count(str(max(int(min(block.values[:2].max(), 1e30)), 0) + 1))
+    highest = block.values[:2].max(axis=0)
+    if highest.max() >= min(len(source.text), MOST_STATES):  # if it is refused, this is the line to name
+        source.line = block.line(int(highest.argmax()))
+    size = source.state_count(str(int(np.clip(highest.max(), 0, 1e30)) + 1))
     reading = [f"Storm transitions ({kind.upper()})"]
     return Contents(size, block.states(0, size), block.states(1, size), block.rates(2), reading)
 

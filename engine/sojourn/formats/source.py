@@ -20,7 +20,7 @@ MOST_STATES = 50_000_000
 
 _DECIMAL = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/({_DECIMAL}))?")
-_PIECE = 1 << 18  # characters for one call of NumPy's parser, which keeps the window waiting meanwhile
+PIECE = 1 << 18  # characters for one call of NumPy's parser, which keeps the window waiting meanwhile
 
 
 def file_error(path: Path, line: int | None, problem: str) -> ScenarioError:
@@ -127,7 +127,7 @@ class Block:
         parts, start, line = [np.empty((0, self._width))], 0, self._first
         while start < len(self._text):
             source.control.report(f"Reading {source.path.name}", start / len(self._text))
-            stop = self._text.find("\n", start + _PIECE) + 1 or len(self._text)
+            stop = self._text.find("\n", start + PIECE) + 1 or len(self._text)
             piece = self._text[start:stop]
             lines = piece.split("\n")
             quick = self._quickly(piece, lines)

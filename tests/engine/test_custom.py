@@ -104,8 +104,9 @@ def test_only_reachable_states_are_built_however_vast_the_box():
     assert result["metrics"]["p"] == close(0.5 / sum(1 / k for k in range(1, 41)))
 
 
-def test_a_long_line_outgrows_the_first_arrays():
-    chain = build(erlang(2, 700_000)).chain(Control())
+@pytest.mark.parametrize("bound", [700_000, 10**9])
+def test_a_long_line_outgrows_the_first_arrays(bound):
+    chain = build(assign(erlang(2, bound), "events.1.when", "n < 700000")).chain(Control())
     assert (chain.states[0] == np.arange(700_001)).all()
     assert (chain.rates.diagonal(1) == 2).all()
     assert (chain.rates.diagonal(-1) == np.arange(1, 700_001)).all()

@@ -17,6 +17,7 @@ from sojourn.formulas import Expression, Node
 from sojourn.kernels.exploration import DONE, FOUND, HASHED, OPERATIONS, USED, expand
 
 _BATCH = 128
+_SMALL = 1 << 18
 _WORK_PER_CALL = 4_000_000  # instructions and events, between two checkpoints
 
 
@@ -105,51 +106,82 @@ class Program:
 
 
 def explore(
-    program: Program, box: Box, start: Sequence[int], control: Control, check: Callable[[int, float], None]
+    program: Program,
+    box: Box,
+    start: Sequence[int],
+    control: Control,
+    check: Callable[[int, float], None],
+    scout: bool = False,
 ) -> Chain:
     """The chain that `program` reaches from `start` without leaving `box`, its states in ascending order.
 
-    `check` gets the states found and the bytes about to be allocated, and raises if they are too many.
+    `check` gets the states found and the bytes about to be allocated, and raises if they are too many. With
+    `scout`, a large chain's states are counted before its transitions are kept, so a refusal costs little.
     """
-    width, registers = len(start), program.registers()
-    multipliers = np.random.default_rng(0).integers(2**62, size=width) | 1
-    multipliers[-1] = 1
-    axes = np.column_stack((box.low, box.high, multipliers)).astype(np.int64)
-    slack = registers.shape[1] * len(program.events) + 2
-    stride = max(_WORK_PER_CALL // (len(program.code) + (width + 8) * len(program.events)), 1)
-    states, table = np.array([start], np.int32), np.empty(0, np.int32)
-    source, target, rate = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
-    counters = np.array([0, 1, 0, 0], np.int64)
-    guess = min(math.prod(box.shape), 1 << 18)
-    while counters[DONE] < counters[FOUND]:
-        found, used = int(counters[FOUND]), int(counters[USED])
-        control.report(f"Finding the reachable states: {found:,} so far", 0.0)
-        check(found, 0)
-        if found + slack > len(states):
-            slots = 1 << (2 * (max(found, guess) + slack) - 1).bit_length()
-            check(found, slots * (4.0 + 2 * width))
-            states, table, counters[HASHED] = (
-                _longer(states, slots // 2, found),
-                np.full(slots, -1, np.int32),
-                0,
-            )
-        if used + slack > len(rate):
-            room = max(2 * used, guess * min(len(program.events), 6)) + slack
-            check(found, 16.0 * room)
-            source, target, rate = (_longer(part, room, used) for part in (source, target, rate))
-        tables = program.code, registers, program.events, program.changes, axes
-        faulty = expand(*tables, states, table, source, target, rate, counters, counters[DONE] + stride)
-        if faulty >= 0:
-            raise RuleError(faulty, states[counters[DONE]].copy())
-    found, used = int(counters[FOUND]), int(counters[USED])
-    check(found, found * (28.0 + 8 * width) + 16.0 * used)
-    coordinates = np.ascontiguousarray(states[:found].T)
+    search = _Search(program, box, start, check)
+    if not search.run(control, forget_beyond=_SMALL if scout else math.inf):
+        search.counters[[DONE, USED]] = 0
+        search.run(control, math.inf)
+    found, used = int(search.counters[FOUND]), int(search.counters[USED])
+    check(found, found * (28.0 + 8 * len(start)) + 16.0 * used)
+    coordinates = np.ascontiguousarray(search.states[:found].T)
     order = _ascending(coordinates, box)
     number = np.empty(found, np.int32)
     number[order] = np.arange(found, dtype=np.int32)
     control.checkpoint()
-    ends = number.take(source[:used]), number.take(target[:used])
-    return Chain(coordinates.take(order, axis=1), *ends, rate[:used], int(number[0]))
+    source, target, rate = (part[:used] for part in search.transitions)
+    return Chain(
+        coordinates.take(order, axis=1), number.take(source), number.take(target), rate, int(number[0])
+    )
+
+
+class _Search:
+    """The arrays of `expand`, which grow between its calls."""
+
+    def __init__(
+        self, program: Program, box: Box, start: Sequence[int], check: Callable[[int, float], None]
+    ) -> None:
+        multipliers = np.random.default_rng(0).integers(2**62, size=len(start)) | 1
+        multipliers[-1] = 1
+        axes, registers = (
+            np.column_stack((box.low, box.high, multipliers)).astype(np.int64),
+            program.registers(),
+        )
+        self._tables = program.code, registers, program.events, program.changes, axes
+        self._check, self._events = check, len(program.events)
+        self._slack = registers.shape[1] * self._events + 2
+        self._stride = max(_WORK_PER_CALL // (len(program.code) + (len(start) + 8) * self._events), 1)
+        self._guess = min(math.prod(box.shape), _SMALL)
+        self.states, self._table = np.array([start], np.int32), np.empty(0, np.int32)
+        self.transitions: list[NDArray[Any]] = [np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)]
+        self.counters = np.array([0, 1, 0, 0], np.int64)
+
+    def run(self, control: Control, forget_beyond: float) -> bool:
+        """Expand every state. False if there were so many that the transitions were not kept."""
+        counters, kept = self.counters, True
+        while counters[DONE] < counters[FOUND]:
+            control.report(f"Finding the reachable states: {counters[FOUND]:,} so far", 0.0)
+            if counters[FOUND] > forget_beyond:
+                counters[USED], kept = 0, False
+            self._make_room(int(counters[FOUND]), int(counters[USED]))
+            source, target, rate = self.transitions
+            until = counters[DONE] + self._stride
+            faulty = expand(*self._tables, self.states, self._table, source, target, rate, counters, until)
+            if faulty >= 0:
+                raise RuleError(faulty, self.states[counters[DONE]].copy())
+        return kept
+
+    def _make_room(self, found: int, used: int) -> None:
+        self._check(found, 0)
+        if found + self._slack > len(self.states):
+            slots = 1 << (2 * (max(found, self._guess) + self._slack) - 1).bit_length()
+            self._check(found, slots * (4.0 + 2 * self.states.shape[1]))
+            self.states, self._table = _longer(self.states, slots // 2, found), np.full(slots, -1, np.int32)
+            self.counters[HASHED] = 0
+        if used + self._slack > len(self.transitions[0]):
+            room = max(2 * used, self._guess * min(self._events, 6)) + self._slack
+            self._check(found, 16.0 * room)
+            self.transitions = [_longer(part, room, used) for part in self.transitions]
 
 
 def _longer(array: NDArray[Any], length: int, used: int) -> NDArray[Any]:

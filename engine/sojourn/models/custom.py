@@ -210,7 +210,8 @@ class Custom(EventModel):
         control.report("Finding the reachable states")
         program = Program(self._rules, self._names, self._constants)
         try:
-            chain = explore(program, bounds, start, control, self._check_growth)
+            scout = math.prod(bounds.shape) > self.values["max_states"]
+            chain = explore(program, bounds, start, control, self._check_growth, scout)
         except RuleError as error:
             event = self.events[error.rule]
             self.fire(event, error.state[:, None], bounds)  # raises, and says what is wrong

@@ -127,7 +127,8 @@ def _sampled_row(metric: Metric, solution: Solution) -> tuple[str, str, str, str
     """A simulated value keeps its interval as its error, and has the exact value beside it if known."""
     spread, exact = solution.estimated_errors.get(metric.name), solution.reference.get(metric.name)
     doubt = solution.details.get("doubts", {}).get(metric.name, "")
-    notes = [doubt or ("" if spread is None else solution.details["error_basis"])]
+    basis = "" if spread is None else solution.details["error_basis"]
+    notes = [doubt or (basis if exact is None else basis.partition(" ")[0])]
     notes += [] if exact is None else [f"exact {format_value(exact, min(spread or 1e-3, 1e-3))}"]
     error = "unknown" if spread is None else "0" if spread < _NO_SPREAD else format_spread(spread)
     unit, error = ("", "") if solution.metrics[metric.name] is None else (metric.unit, error)

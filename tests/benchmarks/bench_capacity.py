@@ -63,12 +63,13 @@ def extremes():
         ("DN(40, 10), a change every millisecond", system(40, 10, 1e-3)),
         ("DN(40, 10), a change every 30 years", system(40, 10, 1e9)),
         ("DN(400, 40), 360 erlangs, a change every 120 s", system(400, 40, 120, 12)),
-        ("The same with exponential periods", system(400, 40, 120, 12, "exponential")),
-        ("The same with lognormal periods, cv 1", system(400, 40, 120, 12, "lognormal", cv=1)),
+        ("The same with a change every day", system(400, 40, 86_400, 12)),
+        ("The same with exponential periods of 120 s", system(400, 40, 120, 12, "exponential")),
+        ("The same with lognormal periods of 120 s, cv 1", system(400, 40, 120, 12, "lognormal", cv=1)),
     ):
         seconds, result = best_of(1, lambda model=model: solve(model, kind="regenerative"))
         assert result["status"] == "converged"
-        report(work, f"{seconds:.2g} s, {result['iterations']} iterations")
+        report(work, f"{seconds:.2g} s; iterations: {result['iterations']}")
 
 
 def by_ciw(calls):

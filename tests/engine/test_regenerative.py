@@ -50,7 +50,7 @@ def test_many_more_random_systems(seed):
     keeps_its_promise(seed)
 
 
-@pytest.mark.parametrize("period", [1e-9, 1e-3, 1e3, 1e9])
+@pytest.mark.parametrize("period", [1e-9, 1e-3, 20, 60, 1e3, 1e9])
 @pytest.mark.parametrize("kind", ["normal", "semi_markov"])
 def test_very_short_and_very_long_periods(kind, period):
     periods = [law("deterministic", period), law("deterministic", 3 * period)]
@@ -91,7 +91,13 @@ def test_very_long_periods_mix_erlang_b():
 
 
 @pytest.mark.parametrize(
-    "period", [law("deterministic", 0.001), law("deterministic", 10), law("erlang", 120, stages=3)]
+    "period",
+    [
+        law("deterministic", 0.001),
+        law("deterministic", 10),
+        law("erlang", 120, stages=3),
+        law("deterministic", 1e5),
+    ],
 )
 def test_calls_are_conserved_with_a_mean_capacity_of_400(period):
     result = solve(system(law("exponential", 1 / 13), capacity=normal(400, 20, period)), tolerance=1e-7)

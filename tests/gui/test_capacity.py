@@ -30,7 +30,7 @@ def test_both_methods_run_on_a_model_chosen_in_the_form(user):
 
     user.do("simulation")
     user.wait()
-    assert table(user)["Blocking"][-1] == "95% interval; exact 0.06268"
+    assert table(user)["Blocking"][-1] == "95%; exact 0.06268"
     (band,) = with_spread(user.show("Convergence"))
     widths = band.spread[1] - band.spread[0]
     assert widths[-1] < widths[np.isfinite(widths)][0] / 3

@@ -18,7 +18,7 @@ import numpy as np
 
 from sojourn.arrays import Floats, Longs
 from sojourn.chains.calls import Calls, as_map
-from sojourn.chains.laws import Law
+from sojourn.chains.laws import Branch, Law
 from sojourn.chains.loss import Regime, Traffic
 from sojourn.control import Control
 from sojourn.kernels import compiler, uniformisation
@@ -46,8 +46,8 @@ class Plan:
     """How a period is computed, known without building anything.
 
     `rate` is q. After `horizon` steps Bⁿ has settled, so the rest of the weights go to that power. With a
-    `band`, the half-width of Q, exponential stages are solved for instead. `terms` is about the length of
-    the series, and `work` about the nanoseconds for one vector.
+    `band`, the half-width of Q, the exponential stages in `branches` are solved for instead. `terms` is
+    about the length of the series, and `work` about the nanoseconds for one vector.
     """
 
     rate: float
@@ -55,6 +55,7 @@ class Plan:
     band: int | None
     terms: float
     work: float
+    branches: tuple[Branch, ...] = ()
 
     @classmethod
     def of(cls, traffic: Traffic, regime: Regime, accuracy: float) -> "Plan":
@@ -67,17 +68,31 @@ class Plan:
         # One line more than there are keeps B from alternating.
         rate = arriving + (lines + 1) * max(b.rate for b in traffic.holding.branches) + _redraw_rate(regime)
         depth = -math.log(accuracy)
-        horizon = math.ceil(rate * (depth + 2 * math.log(lines + 2)) / forgetting_rate(traffic))
+        forgetting, settled = forgetting_rate(traffic), depth + 2 * math.log(lines + 2)
+        horizon = math.ceil(rate * settled / forgetting)
+        branches = _stand_in(law, forgetting, settled) or law.branches
         longest = law.mean * (1 + 7 * law.cv + depth * law.cv**2)
         terms = min(horizon, rate * longest + 7 * math.sqrt(rate * longest) + 5)
         largest = traffic.size(lines)
         states = (lines - regime.lowest + 1) * (largest + traffic.size(regime.lowest)) / 2
         cost = terms * (0.5 if largest == lines + 1 else 3.0 * traffic.holding_phases + phases)
         half = largest - traffic.size(lines - 1) + phases - 1 if lines else phases
-        banded = sum(20 + half * half + (10 + 3 * half) * stages for _, stages, _ in law.branches)
+        banded = sum(20 + half * half + (10 + 3 * half) * stages for _, stages, _ in branches)
         if 0 < banded < cost and not _redraw_rate(regime) and largest * half < _WIDEST_BAND:
-            return cls(rate, horizon, half, 0, states * banded)
+            return cls(rate, horizon, half, 0, states * banded, branches)
         return cls(rate, horizon, None, terms, states * cost)
+
+
+def _stand_in(law: Law, forgetting: float, settled: float) -> tuple[Branch, ...]:
+    """An Erlang law with the same kernels, if the traffic forgets all but e^-settled within a period.
+
+    K then gives the stationary law from any start, and A follows from K and the mean.
+    """
+    if law.log_laplace(forgetting) < -settled:
+        for stages in (2**power for power in range(10)):
+            if stages * math.log1p(forgetting * law.mean / stages) > settled:
+                return (Branch(1.0, stages, stages / law.mean),)
+    return ()
 
 
 def _redraw_rate(regime: Regime) -> float:
@@ -173,7 +188,7 @@ class Period:
         start: tuple[Floats, Longs, Longs] = flat[span], self.levels[blocks], calls.starts
         sums = ends[span], stays[span]
         if self.plan.band is not None:
-            for chance, stages, rate in self.regime.period.branches:
+            for chance, stages, rate in self.plan.branches:
                 control.checkpoint()
                 uniformisation.resolve(
                     *start, calls.moves, calls.blocked, self.plan.band, chance, stages, rate, *sums

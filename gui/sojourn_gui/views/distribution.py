@@ -44,7 +44,8 @@ class DistributionView(View):
         if picture is None:
             return f"This run of {run.label()} gave no distribution."
         self.scale.setEnabled(picture.probability)
-        unsure = "" if run.solution.status is Status.CONVERGED else ", not converged"
+        sampled = "intervals" in run.solution.details
+        unsure = "" if run.solution.status is Status.CONVERGED or sampled else ", not converged"
         figure.title(f"{run.scenario.title or picture.quantity} ({run.label()}{unsure})")
         log = picture.probability and self.scale.currentData() == "log"
         main = (self._draw_line if picture.values.ndim == 1 else self._draw_map)(figure, picture, log)

@@ -151,9 +151,10 @@ class CallSimulator(Simulator):
     def picture(self) -> Picture | None:
         if not self._histogram.any():
             return None
-        lowest = int(np.argmax(self._histogram.any(axis=1)))
-        times = np.where(np.tri(len(self._histogram), dtype=np.bool_), self._histogram, np.nan)[lowest:]
-        note = "The share of simulated time."
+        seen = self._histogram > 1e-13 * self._histogram.sum()  # less is the rounding of simultaneous events
+        lowest, highest = np.flatnonzero(seen.any(axis=1))[[0, -1]].tolist()
+        times = np.where(seen, self._histogram, np.nan)[lowest : highest + 1, : highest + 1]
+        note = "The share of simulated time; blank where the run never went."
         return occupancy_picture(times, lowest << self._shift, 1 << self._shift, note)
 
 

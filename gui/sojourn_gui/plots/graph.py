@@ -112,6 +112,7 @@ class Graph(pg.GraphicsObject):  # type: ignore[misc]
         """Each arrow bows to its left, so that it misses the one coming back. Returns the labels' places."""
         labels, drawn, pairs = [], Counter[tuple[int, ...]](), {edge.path for edge in edges}
         metrics, nodes = QFontMetricsF(painter.font()), self.diagram.nodes
+        on_a_line = all(node.y == 0 for node in nodes)
         for edge in edges:
             first, last = edge.path[0], edge.path[-1]
             start, end = self.boxes[first].center(), self.boxes[last].center()
@@ -121,7 +122,7 @@ class Graph(pg.GraphicsObject):  # type: ignore[misc]
                 math.gcd(round(nodes[last].x - nodes[first].x), round(nodes[last].y - nodes[first].y)) - 1
             )
             bow = min(0.09 * length, 11) * (edge.path[::-1] in pairs) + 20 * drawn[edge.path]
-            bow += 24 + 9 * passed if passed > 0 else 0
+            bow += 24 + (18 if on_a_line else 9) * passed if passed > 0 else 0
             drawn[edge.path] += 1
             middle = (start + end) / 2
             curve = [_bezier(start, middle + left * 2 * bow, end, step / 60) for step in range(61)]

@@ -17,6 +17,8 @@ _WIDEST_RATIO = 1e15
 _EDGE_STEPS = 24
 _TURNING_STEPS = 16
 _FLAT = 1e-9
+_ROOT_STEPS = 200
+_NARROWEST = 1e-11
 
 
 @dataclass(frozen=True)
@@ -167,11 +169,27 @@ class Search:
                     return None
                 low, high = (middle, high) if self._above(middle) == self._above(low) else (low, middle)
             return high if self._above(low) else low
-        from scipy.optimize import brentq
+        return self._root(low, high)
 
-        # A place with no value ends the search as a root would; the caller checks what it gets.
-        root = brentq(lambda x: self._miss(x) or 0.0, low, high, xtol=1e-300, rtol=1e-11, disp=False)
-        return float(root) if self._miss(root) is not None else None
+    def _root(self, a: float, b: float) -> float | None:
+        """False position with the Anderson-Björck weights, and bisection whenever that is slow.
+
+        SciPy's root finders would add 15 MB to the packaged program, which has no room for them.
+        """
+        miss_a, miss_b, widths = self._miss(a) or 0.0, self._miss(b) or 0.0, [abs(b - a)]
+        while miss_b and widths[-1] > _NARROWEST * abs(b) and len(widths) < _ROOT_STEPS:
+            x = b - (b - a) * miss_b / (miss_b - miss_a)
+            if not min(a, b) < x < max(a, b) or (len(widths) > 4 and widths[-1] > widths[-5] / 2):
+                x = (a + b) / 2
+            if (miss := self._miss(x)) is None:
+                return None
+            if (miss > 0) != (miss_b > 0):
+                a, miss_a = b, miss_b
+            else:
+                miss_a *= 1 - miss / miss_b if abs(miss) < abs(miss_b) else 0.5
+            b, miss_b = x, miss
+            widths.append(abs(b - a))
+        return min(a, b, key=self._distance)
 
 
 def _hopeless(distances: list[float]) -> bool:

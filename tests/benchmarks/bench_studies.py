@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 
@@ -22,7 +23,7 @@ def measure(cores, points, method, repeats):
     sweep(4)  # loads the kernels
     seconds, result = best_of(repeats, lambda: sweep(points))
     assert len(result.rows) == points and result.status == "converged"
-    return seconds, peak_bytes()
+    return seconds, peak_bytes() + 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 
 
 def in_fresh_process(*arguments):
@@ -44,7 +45,7 @@ def run():
     report("The same by AMCA with the check, which is partly Python-level work", measured)
     _, large = in_fresh_process(2, 2000, "auto", 1)
     measured = f"{small / 1e6:.0f} MB for 200 points, {large / 1e6:.0f} MB for 2,000"
-    report("Peak memory of the process that holds the rows", measured, "within 5%", large <= 1.05 * small)
+    report("Peak memory, with the largest helper's", measured, "within 5%", large <= 1.05 * small)
     for name in ("amca-table-1", "amca-table-2"):
         compare_with_amca(name)
 

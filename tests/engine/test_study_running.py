@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -49,6 +50,7 @@ def until(condition, seconds=120):
 def eager_helpers(monkeypatch):
     """Lanes start their helpers at once, and wait for them."""
     start = Helper.__init__
+    monkeypatch.setattr(local, "can_fork", lambda: False)
     monkeypatch.setattr(local, "HELPERS_FROM", -1)
     monkeypatch.setattr(local, "ALWAYS_HELPERS_FROM", -1)
     monkeypatch.setattr(
@@ -56,7 +58,25 @@ def eager_helpers(monkeypatch):
     )
 
 
-def test_threads_give_the_same_rows(in_series):
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_forked_helpers_give_the_same_rows(in_series, monkeypatch):
+    monkeypatch.setattr(local, "can_fork", lambda: True)
+    monkeypatch.setattr(local, "FORK_FROM", 0)
+    monkeypatch.setattr(local, "_LONGEST_WAIT", 1e9)
+    helped, solve = [], Helper.solve
+    monkeypatch.setattr(Helper, "solve", lambda *given, **named: helped.append(1) or solve(*given, **named))
+
+    assert rows_of(run_study(scenario(MIXED).study, Control(threads=2))) == in_series
+    assert helped and not multiprocessing.active_children()
+
+
+def test_nothing_is_forked_beside_another_thread():
+    with ThreadPoolExecutor(1) as pool:
+        assert not pool.submit(local.can_fork).result() and not local.can_fork()
+
+
+def test_threads_give_the_same_rows(in_series, monkeypatch):
+    monkeypatch.setattr(local, "can_fork", lambda: False)
     assert rows_of(run_study(scenario(MIXED).study, Control(threads=5))) == in_series
 
 
@@ -72,9 +92,10 @@ def test_a_helper_that_is_killed_costs_one_row():
     until(helper.ready)
     helper._process.kill()
 
-    solution = helper.solve(scenario(MIXED).study.point(), Control())
+    solution, untried = helper.solve([scenario(MIXED).study.point()] * 2, Control())
 
-    assert solution.status == "failed" and "was ended" in solution.reason and not helper.ready()
+    assert solution.status == "failed" and "was ended" in solution.reason
+    assert untried is None and not helper.ready()
 
 
 def test_a_script_without_a_main_guard_runs_once(tmp_path):

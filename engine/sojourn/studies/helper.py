@@ -4,36 +4,44 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from multiprocessing import Pipe, resource_tracker
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from multiprocessing import Pipe, get_context, resource_tracker
 from multiprocessing.connection import Connection, wait
-from multiprocessing.context import SpawnProcess
-from multiprocessing.process import parent_process
+from multiprocessing.process import BaseProcess, parent_process
 from types import ModuleType
-from typing import cast
+from typing import Any
 
 from sojourn.control import Control
-from sojourn.errors import TooLargeError
 from sojourn.results import Solution, failure
-from sojourn.studies.points import Point, Solver, one_blas_thread
+from sojourn.studies.points import Point, Solver, one_blas_thread, solve_among_others
 
 _starting = threading.Lock()
+
+
+def can_fork() -> bool:
+    """A fork is ready at once, with its kernels loaded. It is safe on Linux while no other thread runs."""
+    return sys.platform == "linux" and threading.enumerate() == [threading.current_thread()] == [
+        threading.main_thread()
+    ]
 
 
 class Helper:
     """Starts in the background. If it cannot, it is never `ready`, and the caller solves the points."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, fork: bool = False) -> None:
         self._ready = False
-        self._process: SpawnProcess | None = None
+        self._process: BaseProcess | None = None
         self._line, far_end = Pipe()
-        process = SpawnProcess(target=_serve, args=(far_end, threads), name="sojourn-study", daemon=True)
+        context: Any = get_context("fork" if fork else "spawn")
+        process = context.Process(
+            target=_serve, args=(far_end, threads, fork), name="sojourn-study", daemon=True
+        )
         with _starting, far_end:
             # A spawned process first runs the main module, which would start a user's script all over again.
             main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
             try:
-                with _deaf_to_interrupts():
+                with nullcontext() if fork else _deaf_to_interrupts():
                     process.start()
                 self._process = process
             except (OSError, AssertionError):  # the second: a daemon may not have children
@@ -41,29 +49,33 @@ class Helper:
             finally:
                 sys.modules["__main__"] = main
 
-    def ready(self) -> bool:
+    def ready(self, patience: float = 0.0) -> bool:
         if not self._ready and self._process is not None:
             try:
-                self._ready = self._line.poll() and self._line.recv()
+                self._ready = self._line.poll(patience) and self._line.recv()
             except (EOFError, OSError):
                 self.close()
         return self._ready
 
-    def solve(self, point: Point, control: Control) -> Solution:
-        """Like a crowded `Solver`. If the process dies, the point has failed."""
+    def solve(self, points: Sequence[Point], control: Control) -> Iterator[Solution | None]:
+        """Each point's solution in turn, or None if it must be solved alone, as by `solve_among_others`.
+
+        If the process dies, the point that it was solving has failed, and the rest get None.
+        """
+        answered = 0
         try:
-            self._line.send(point)
-            while not self._line.poll(0.05):
-                control.checkpoint()
-            answer = self._line.recv()
+            self._line.send(points)
+            while answered < len(points):
+                while not self._line.poll(0.05):
+                    control.checkpoint()
+                yield self._line.recv()
+                answered += 1
         except (EOFError, OSError):
             self.close()
             control.checkpoint()
             reason = "The process that was solving this point was ended, perhaps for lack of memory."
-            return failure(point.method["kind"], f"{reason} Make the model smaller.")
-        if isinstance(answer, TooLargeError):
-            raise answer
-        return cast(Solution, answer)
+            yield failure(points[answered].method["kind"], f"{reason} Make the model smaller.")
+            yield from [None] * (len(points) - answered - 1)
 
     def close(self) -> None:
         self._ready = False
@@ -88,21 +100,18 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(line: Connection, threads: int) -> None:
+def _serve(line: Connection, threads: int, forked: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the parent to handle
     threading.Thread(target=_follow_parent, daemon=True).start()
     import numba  # noqa: F401  (loaded before the first point is waiting for it)
 
     solver = Solver(Control(threads=threads), crowded=True)
-    with one_blas_thread():
+    with nullcontext() if forked else one_blas_thread():  # a fork inherits the limit
         try:
             line.send(True)
             while True:
-                point = line.recv()
-                try:
-                    line.send(solver.solve(point))
-                except TooLargeError as error:
-                    line.send(error)
+                for solution in solve_among_others(line.recv(), solver):
+                    line.send(solution)
         except (EOFError, OSError):
             return
 

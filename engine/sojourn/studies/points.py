@@ -1,6 +1,6 @@
 """One point of a study: plain data that can be solved anywhere, and never raises."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -75,3 +75,12 @@ class Solver:
         if solution.reference and None not in solution.reference.values():
             self._checked = point.model, solution.reference
         return solution if history else replace(solution, history=())
+
+
+def solve_among_others(points: Sequence[Point], solver: Solver) -> Iterator[Solution | None]:
+    """Each point's solution in turn; None where a crowded `solver` lacks the memory."""
+    for point in points:
+        try:
+            yield solver.solve(point)
+        except TooLargeError:
+            yield None

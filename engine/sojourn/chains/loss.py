@@ -137,7 +137,7 @@ class Regime:
         levels = np.arange(self.lowest, self.highest + 1)
         if not self.sd:
             return levels, np.ones(1)
-        edges = (np.append(levels, self.highest + 1) - 0.5 - self.mean) / (self.sd * math.sqrt(2))
+        edges = (np.append(levels, self.highest + 1) - 0.5 - self.mean) / max(self.sd * math.sqrt(2), 1e-300)
         tails = np.array([math.erfc(abs(edge)) / 2 for edge in edges.tolist()])
         middle = (edges[:-1] < 0) & (edges[1:] > 0)
         chances = np.where(middle, 1 - tails[:-1] - tails[1:], np.abs(np.diff(tails)))

@@ -10,7 +10,7 @@ where a_n is the chance of n Poisson(q) events in a period, and b_n = (a_{n+1} +
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from sojourn.arrays import Floats, Longs
 from sojourn.chains.calls import Calls, as_map
 from sojourn.chains.laws import Branch, Law
 from sojourn.chains.loss import Regime, Traffic
+from sojourn.chains.mixtures import erlang_mixture
 from sojourn.control import Control
 from sojourn.kernels import compiler, uniformisation
 
@@ -27,6 +28,8 @@ _GROUP = 600  # states that go through the series together, in the first-level c
 _SLICE = 2e7  # state updates between two checkpoints
 _THREADS_FROM = 3e7  # nanoseconds of work
 _WIDEST_BAND = 4e7  # entries
+_MIXTURE_FROM = 1e7  # nanoseconds of work for the series
+_LANES = 16  # branches that fill the processor's vector registers
 
 
 def forgetting_rate(traffic: Traffic) -> float:
@@ -77,10 +80,20 @@ class Plan:
         states = (lines - regime.lowest + 1) * (largest + traffic.size(regime.lowest)) / 2
         cost = terms * (0.5 if largest == lines + 1 else 3.0 * traffic.holding_phases + phases)
         half = largest - traffic.size(lines - 1) + phases - 1 if lines else phases
-        banded = sum(20 + half * half + (10 + 3 * half) * stages for _, stages, _ in branches)
+        if not branches and states * cost > _MIXTURE_FROM:
+            branches = erlang_mixture(law, rate, accuracy)
+        banded: float = sum(20 + half * half + (10 + 3 * half) * stages for _, stages, _ in branches)
+        if _side_by_side(traffic, lines, branches):
+            banded = (len(branches) + _LANES / 2) * (1 + branches[0].stages)
         if 0 < banded < cost and not _redraw_rate(regime) and largest * half < _WIDEST_BAND:
             return cls(rate, horizon, half, 0, states * banded, branches)
         return cls(rate, horizon, None, terms, states * cost)
+
+
+def _side_by_side(traffic: Traffic, lines: int, branches: tuple[Branch, ...]) -> bool:
+    """Whether the branches are a mixture's, on a birth-death process, and fit between two checkpoints."""
+    mixture = len(branches) > 2 and traffic.size(1) == 2
+    return mixture and lines * len(branches) * (branches[0].stages + 20) < 5 * _SLICE
 
 
 def _stand_in(law: Law, forgetting: float, settled: float) -> tuple[Branch, ...]:
@@ -158,6 +171,14 @@ class Period:
     def terms(self) -> int:
         return len(self._a)
 
+    @cached_property
+    def _line(self) -> tuple[Floats, Floats, int, Floats, Floats]:
+        """The rates up and down, and the branches' stages, chances and rates, filled up to whole lanes."""
+        calls, branches = self.calls, self.plan.branches
+        filled = np.array([*branches, *[branches[0]._replace(chance=0)] * (-len(branches) % _LANES)])
+        down = calls.calls / calls.traffic.holding.mean
+        return calls.offered, down, branches[0].stages, filled[:, 0].copy(), filled[:, 2].copy()
+
     def apply(self, vector: Floats, control: Control) -> Passage:
         calls = self.calls
         flat, landed = np.zeros(self.offsets[-1]), np.empty(calls.size)
@@ -165,7 +186,7 @@ class Period:
         ends, stays = np.zeros(len(flat)), self._b[0] * flat
         advance = partial(self._advance, flat, ends, stays, control)
         if self.plan.work > _THREADS_FROM and min(control.threads, len(self._groups)) > 1:
-            compiler.prepare(uniformisation.series, uniformisation.resolve)
+            compiler.prepare(uniformisation.series, uniformisation.resolve, uniformisation.resolve_line)
             with ThreadPoolExecutor(control.threads, "sojourn-periods") as pool:
                 threaded = partial(self._advance, flat, ends, stays, _only_cancelled(control))
                 try:
@@ -187,6 +208,10 @@ class Period:
         calls, blocks, span = self.calls, slice(*group), slice(self.offsets[group[0]], self.offsets[group[1]])
         start: tuple[Floats, Longs, Longs] = flat[span], self.levels[blocks], calls.starts
         sums = ends[span], stays[span]
+        if _side_by_side(calls.traffic, self.regime.highest, self.plan.branches):
+            control.checkpoint()
+            uniformisation.resolve_line(flat[span], self.levels[blocks], *self._line, *sums)
+            return
         if self.plan.band is not None:
             for chance, stages, rate in self.plan.branches:
                 control.checkpoint()

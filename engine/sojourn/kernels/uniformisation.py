@@ -214,3 +214,57 @@ def resolve(
         for x in range(size):
             ends[offset + x] += vector[x]
         offset += size
+
+
+@kernel(
+    "void(f8[::1], i8[::1], f8[::1], f8[::1], i8, f8[::1], f8[::1], f8[::1], f8[::1])",
+    reorder=True,
+)
+def resolve_line(
+    flat: Floats,
+    levels: Longs,
+    up: Floats,
+    down: Floats,
+    stages: int,
+    chances: Floats,
+    rates: Floats,
+    ends: Floats,
+    stays: Floats,
+) -> None:
+    """`resolve` for a birth-death process, with many branches of equal `stages` side by side.
+
+    The factors are the same at every capacity but for the last pivot, `exits`.
+    """
+    states, lanes = levels[-1] + 1, len(rates)
+    exits, inverse = np.empty((states, lanes)), np.empty((states, lanes))
+    for x in range(states):
+        for k in range(lanes):
+            exits[x, k] = rates[k] + (down[x] * (exits[x - 1, k] * inverse[x - 1, k]) if x else 0.0)
+            inverse[x, k] = 1.0 / (exits[x, k] + up[x])
+    vector, carry = np.empty((states, lanes)), np.empty(lanes)
+    offset = 0
+    for level in levels:
+        for x in range(level + 1):
+            for k in range(lanes):
+                vector[at(x), at(k)] = chances[at(k)] * flat[at(offset + x)]
+        for _ in range(stages):
+            carry[:] = 0.0
+            for x in range(level):
+                onward = up[x]
+                for k in range(lanes):
+                    value = (vector[at(x), at(k)] + carry[at(k)]) * inverse[at(x), at(k)]
+                    value = value if abs(value) > _TINY else 0.0
+                    vector[at(x), at(k)], carry[at(k)] = value, value * onward
+            for k in range(lanes):
+                vector[level, k], carry[k] = (vector[level, k] + carry[k]) / exits[level, k], 0.0
+            for x in range(level, -1, -1):
+                back, stay = down[x], 0.0
+                for k in range(lanes):
+                    value = vector[at(x), at(k)] + carry[at(k)] * inverse[at(x), at(k)]
+                    value = value if abs(value) > _TINY else 0.0
+                    vector[at(x), at(k)], carry[at(k)] = value * rates[at(k)], value * back
+                    stay += value
+                stays[offset + x] += stay
+        for x in range(level + 1):
+            ends[offset + x] += vector[x].sum()
+        offset += level + 1

@@ -5,34 +5,73 @@ signature, so nothing recompiles in mid-run, and the time spent here is kept out
 numba's cache notices edits to the kernel's own file only: keep a kernel's helpers in that file.
 """
 
+import math
 import threading
 import time
 import types
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _lock = threading.RLock()
-_waits = threading.local()
-_kernels: list["Deferred"] = []
+_kernels: dict[str, list["Deferred"]] = {}  # by module
+
+
+class _SharedClock:
+    """Runs while any thread is preparing."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._state = 0, 0.0, 0.0  # the threads at it, since when, and the seconds before that
+
+    def read(self, now: float) -> float:
+        threads, since, seconds = self._state
+        return seconds + (now - since if threads else 0.0)
+
+    def add_threads(self, count: int) -> None:
+        with self._lock:
+            now = time.perf_counter()
+            self._state = self._state[0] + count, now, self.read(now)
+
+
+class _Account(threading.local):
+    """One thread's preparation time, and the shared clock and its own idle time when that was last read."""
+
+    seconds = 0.0
+    shared = math.inf
+    idle = 0.0
+
+
+_shared, _account = _SharedClock(), _Account()
 
 
 def preparation_seconds() -> float:
-    """How long this thread has spent on compiling and loading so far."""
-    return cast(float, getattr(_waits, "seconds", 0.0))
+    """How long this thread has spent on compiling and loading so far, or stood still while another did.
+
+    It may wait for the other thread at any lock, the interpreter's included, so waiting is told from the
+    processor time that it did not use.
+    """
+    now, account = time.perf_counter(), _account
+    shared, idle = _shared.read(now), now - time.thread_time()
+    if shared > account.shared:
+        account.seconds += max(min(shared - account.shared, idle - account.idle), 0.0)
+    account.shared, account.idle = shared, idle
+    return account.seconds
 
 
 @contextmanager
 def preparing() -> Iterator[None]:
     """Count the block as preparation, not as run time."""
     before, start = preparation_seconds(), time.perf_counter()
+    _shared.add_threads(1)
     try:
         yield
     finally:
-        _waits.seconds = before + time.perf_counter() - start
+        _shared.add_threads(-1)
+        _account.seconds, _account.shared = before + time.perf_counter() - start, math.inf
+        preparation_seconds()
 
 
 class Deferred:
@@ -42,11 +81,12 @@ class Deferred:
         self._build = build
         self._built: Any = None
 
-    @cached_property
+    @property
     def compiled(self) -> Any:
-        with preparing(), _lock:
-            if self._built is None:
-                self._built = self._build()
+        if self._built is None:
+            with preparing(), _lock:
+                if self._built is None:
+                    self._built = self._build()
         return self._built
 
     def __call__(self, *arguments: Any) -> Any:
@@ -84,7 +124,7 @@ def kernel(signature: str | None = None, *, reorder: bool = False, inline: bool 
 
         deferred = Deferred(build)
         if signature is not None:
-            _kernels.append(deferred)
+            _kernels.setdefault(function.__module__, []).append(deferred)
         return cast(F, deferred)
 
     return declare
@@ -97,7 +137,24 @@ def prepare(*kernels: Callable[..., Any]) -> None:
 
 
 def warm_up() -> Iterator[float]:
-    """Compile every kernel imported so far, yielding the share done after each."""
-    for count, deferred in enumerate(_kernels, 1):
+    """Compile every kernel, yielding the share done after each. Those of the first example come first."""
+    from sojourn.kernels import (
+        balance,
+        bands,
+        dissection,
+        exploration,
+        fronts,
+        incomplete,
+        relaxation,
+        sampling,
+        trees,
+        uniformisation,
+        walk,
+    )
+
+    first = bands, walk, dissection, fronts
+    later = exploration, uniformisation, sampling, balance, trees, relaxation, incomplete
+    kernels = [deferred for module in (*first, *later) for deferred in _kernels[module.__name__]]
+    for count, deferred in enumerate(kernels, 1):
         prepare(deferred)
-        yield count / len(_kernels)
+        yield count / len(kernels)

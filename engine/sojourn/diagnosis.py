@@ -24,17 +24,18 @@ def diagnose(method: Method, record: Record, truths: MetricValues | None) -> str
     error = record.estimated_error if record.true_error is None else record.true_error
     if error is None or error <= tolerance:
         return None
+    remedy = "" if method.chosen else "; use Auto"
     if record.true_error is not None and truths is not None:
         miss = _worst_miss(method.model.metrics, record.metrics, truths)
         tiny_steps = record.change is not None and record.change <= max(tolerance, error / _SLOW_ITERATIONS)
         if tiny_steps and tolerance and error > 10 * tolerance:
-            return f"{method.label}'s steps have become tiny, but {miss}; use Auto.{_cause(method)}"
+            return f"{method.label}'s steps have become tiny, but {miss}{remedy}.{_cause(method)}"
         if error > _NOTICEABLE:
             return f"{method.label} is not accurate here: {miss}.{_cause(method)}"
         return None
     suspect = record.iteration >= _SLOW_ITERATIONS or method.values["stop"] == "change"
     if suspect and tolerance and record.change is not None and error > 100 * record.change:
-        return f"{method.label}'s steps are small, but it may be {error:.2g} off; use Auto.{_cause(method)}"
+        return f"{method.label}'s steps are small, but it may be {error:.2g} off{remedy}.{_cause(method)}"
     return None
 
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from sojourn.case import Case
 from sojourn.chains.model import MetricValues
@@ -17,6 +18,7 @@ from sojourn.results import Ending, Record, Solution, Status, Step, failure
 
 _MOST_RECORDS = 4096
 _REFERENCE_TOLERANCE = 1e-12
+_GRACE_SECONDS = 5.0
 
 
 class Stopwatch:
@@ -34,6 +36,9 @@ class Stopwatch:
 
     def running(self) -> float:
         return self.seconds + time.perf_counter() - preparation_seconds() - self._mark
+
+    def over(self, seconds: float) -> bool:
+        return self.running() > seconds
 
 
 class Run:
@@ -103,13 +108,14 @@ class Run:
     def _iterate(self) -> Generator[Record, None, Status]:
         values, control, watch = self.method.values, self._control, self._watch
         limit = values.get("max_seconds", math.inf)
-        expired = (lambda: watch.running() > limit) if limit < math.inf else None
+        # An iterative method has longer for its first step, so that there is something to keep.
+        first_limit = limit if self.method.reference else limit + _GRACE_SECONDS
         watched = [index for index, metric in enumerate(self.case.model.metrics) if metric.watched]
         steps = self.method.iterate(control)
         for iteration in range(values["max_iterations"] + 1):
             with watch:
-                # An iterative method may always finish its first step, so that there is something to keep.
-                control.expired = expired if iteration or self.method.reference else None
+                if limit < math.inf:
+                    control.expired = partial(watch.over, limit if iteration else first_limit)
                 try:
                     control.checkpoint()
                     step = next(steps)

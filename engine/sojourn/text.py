@@ -17,10 +17,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows-1252. Every line ending becomes LF."""
+    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows-1252. Every line ending becomes LF.
+
+    A stray byte in a file that is otherwise UTF-8 is read as Windows-1252, and the rest as it is.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if encoding is None and head.count(0) > len(head) // 4:
@@ -28,10 +32,21 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(encoding, errors="replace") if encoding else _mixed(data)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _mixed(data: bytes) -> str:
+    """Text that is not all UTF-8. Windows-1252 forms a UTF-8 sequence only by rare chance."""
+    marked, data = data.startswith(codecs.BOM_UTF8), data.removeprefix(codecs.BOM_UTF8)
+    sound = data.decode(errors="ignore")
+    sequences = len(sound) - len(sound.encode("ascii", errors="ignore"))
+    strays = len(data) - len(sound.encode())
+    if not marked and 4 * sequences < strays:
+        return data.decode("cp1252", errors="replace")
+    return data.decode(errors="surrogateescape").translate(_STRAYS)
 
 
 def read_text(path: Path, field: str = "", max_bytes: float = 2e9) -> str:

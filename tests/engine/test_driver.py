@@ -6,10 +6,12 @@ from dataclasses import replace
 import pytest
 
 import sojourn
-from sojourn import results
+from sojourn import driver, results
 from sojourn.control import Control
+from sojourn.diagnosis import diagnose
 from sojourn.driver import Run
 from sojourn.files.examples import examples
+from sojourn.methods import choose
 
 
 def case_of(model=None, **method):
@@ -94,3 +96,20 @@ def test_a_solution_survives_json():
     assert results.from_data(json.loads(json.dumps(results.to_data(solution)))) == replace(
         solution, picture=None
     )
+
+
+def test_a_time_limit_ends_a_first_step_that_would_take_days(monkeypatch):
+    monkeypatch.setattr(driver, "_GRACE_SECONDS", 0.1)
+
+    solution = Run(case_of(kind="simulation", arrivals=10**12, max_seconds=0.01)).finish()
+
+    assert (solution.status, solution.metrics) == ("limit_reached", {})
+
+
+def test_auto_is_not_advised_to_use_auto():
+    case = case_of(kind="accelerated")
+    stalled = results.Record(5000, 1.0, (), 1e-9, 1e-2, None)
+    chosen = next(method for method, _ in choose(case.model, {}))
+
+    assert "use Auto" in diagnose(case.method, stalled, None)
+    assert "Auto" not in diagnose(chosen, stalled, None)

@@ -144,3 +144,10 @@ def test_importing_the_engine_loads_nothing_heavy():
     program = f"import sys; sys.path = {sys.path!r}; import sojourn; print({heavy} & set(sys.modules))"
 
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_a_stray_byte_leaves_the_rest_of_a_utf8_file_alone(tmp_path, mark):
+    tables = load(tmp_path, mark + TEXT.encode().replace("café".encode(), b"caf\xe9") + b"\n# 5 \xb5s\n")
+
+    assert tables["title"] == "Réseau – café"

@@ -45,4 +45,5 @@ def choose(model: Model, values: Values) -> Iterator[tuple[Method, str]]:
         if METHODS[kind].obstacle(model) is None:
             method = METHODS[kind](model, parse_fields(METHODS[kind].all_options(), common, "method"))
             if (reason := method.recommendation()) is not None:
+                method.chosen = True
                 yield method, f"Auto chose {method.label} because {reason}."

@@ -66,6 +66,8 @@ class Method(ABC):
     reference: ClassVar[bool] = False
     # A statistical method's errors are confidence intervals, and no tolerance applies to them.
     statistical: ClassVar[bool] = False
+    # Whether `auto` picked it.
+    chosen = False
 
     def __init__(self, model: Model, values: Values) -> None:
         self.model = model

@@ -11,7 +11,7 @@ from sojourn_gui.widgets import ask
 
 
 def file_to_open(parent: QWidget, title: str, patterns: str) -> Path | None:
-    chosen, _ = QFileDialog.getOpenFileName(parent, title, places.setting("folder"), patterns)
+    chosen, _ = QFileDialog.getOpenFileName(parent, title, _last_folder(), patterns)
     return _remembered(Path(chosen)) if chosen else None
 
 
@@ -21,7 +21,7 @@ def file_to_write(
     """`kinds` maps suffixes, such as ".csv", to their names. A name without one gets that of the filter."""
     if isinstance(suggestion, str):
         stem = re.sub(r"[\W_]+", "-", suggestion.lower()).strip("-")[:80] or "scenario"
-        suggestion = Path(places.setting("folder")) / (stem + next(iter(kinds)))
+        suggestion = Path(_last_folder()) / (stem + next(iter(kinds)))
     filters = {f"{name} (*{suffix})": suffix for suffix, name in kinds.items()}
     chosen, used = QFileDialog.getSaveFileName(parent, title, str(suggestion), ";;".join(filters))
     if not chosen:
@@ -33,6 +33,10 @@ def file_to_write(
         if path.exists() and ask(parent, title, question, ["Replace", "Cancel"]) != "Replace":
             return None
     return _remembered(path)
+
+
+def _last_folder() -> str:
+    return places.setting("folder") or str(Path.home())
 
 
 def _remembered(path: Path) -> Path:

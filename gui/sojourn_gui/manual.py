@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QDesktopServices, QTextBlock, QTextCursor, QTextDocument, QTextTable
+from PySide6.QtGui import QColor, QDesktopServices, QTextBlock, QTextCursor, QTextDocument, QTextTable
 from PySide6.QtWidgets import QDialog, QHBoxLayout, QListWidget, QTextBrowser, QWidget
 
 import sojourn_resources
@@ -100,7 +100,7 @@ def _typeset(document: QTextDocument) -> None:
             look.setCellPadding(4)
             look.setBorder(1)
             look.setBorderCollapse(True)
-            look.setBorderBrush(themes().current.border)  # type: ignore[arg-type]
+            look.setBorderBrush(QColor(themes().current.border))
             frame.setFormat(look)
     for block in _blocks(document):
         cursor = QTextCursor(block)

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolBar, QToolButt
 from sojourn.files.examples import examples
 from sojourn.methods import METHODS
 from sojourn_gui import chain_files, exporting, second_opinion
+from sojourn_gui.shortcuts import Shortcuts
 from sojourn_gui.studies.scheduler import ask_for_scheduler
 from sojourn_gui.theme import CHOICES, icon, themes
 from sojourn_gui.views.editor import EditorView
@@ -134,7 +135,7 @@ def commands(window: "Window") -> dict[str, list[Command | str]]:
             Command(
                 "help_method", "Help on This M&ethod", partial(window.show_help, "method"), ("Shift+F1",)
             ),
-            Command("keys", "&Keyboard Shortcuts", window.show_keys, ("Ctrl+/",)),
+            Command("keys", "&Keyboard Shortcuts", lambda: Shortcuts(window).open(), ("Ctrl+/",)),
             "-",
             Command("about", "&About Sojourn", window.show_about),
         ],
@@ -184,7 +185,7 @@ class Menus:
                 "undo": stack.createUndoAction(menu, "&Undo"),
                 "redo": stack.createRedoAction(menu, "&Redo"),
             }
-            self.actions["undo"].setShortcuts(Keys.Undo)
+            self.actions["undo"].setShortcut(Keys.Undo)
             self.actions["redo"].setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
             menu.addActions([self.actions["undo"], self.actions["redo"]])
         elif part == "examples":

@@ -1,18 +1,17 @@
 """Starting and stopping runs, one at a time, and the Live switch."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from sojourn.control import Control
 from sojourn.errors import ScenarioError
-from sojourn.kernels.compiler import warm_up
 from sojourn_gui import crashes
 from sojourn_gui.document import Document
 from sojourn_gui.entries import entry_for
 from sojourn_gui.history import Entry, History
+from sojourn_gui.warming import prepare_kernels
 from sojourn_gui.worker import Job
 
 _DEBOUNCE_MILLISECONDS = 120
@@ -92,17 +91,7 @@ class Runner(QObject):
 
     def warm_up(self) -> None:
         """Compile or load the kernels in the background."""
-
-        def work(control: Control) -> Iterator[float]:
-            for share in warm_up():
-                yield share
-                control.checkpoint()
-                while (
-                    self._active is not None and not control.cancelled
-                ):  # a run compiles what it needs first
-                    time.sleep(0.05)
-
-        self._warming = Job(work, self)
+        self._warming = Job(prepare_kernels, self)
         self._warming.delivered.connect(self._warm)
         self._warming.ended.connect(self._warm_end)
         self._warming.start()

@@ -79,6 +79,7 @@ QCheckBox::indicator:unchecked, QTableView::indicator:unchecked {{ width: 11px; 
     border: 1px solid {muted}; border-radius: 2px; background: {paper}; }}
 QStatusBar {{ border-top: 1px solid {border}; }}
 QStatusBar::item {{ border: none; }}
+QLabel#placeholder {{ background: {paper}; }}
 QLabel[tone="muted"] {{ color: {muted}; }}
 QLabel[tone="good"] {{ color: {good}; }}
 QLabel[tone="warning"] {{ color: {warning}; }}

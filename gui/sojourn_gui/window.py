@@ -3,8 +3,16 @@
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, Qt, QTimer
-from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QProgressBar, QSizePolicy, QTabWidget, QWidget
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import (
+    QDockWidget,
+    QMainWindow,
+    QMessageBox,
+    QProgressBar,
+    QSizePolicy,
+    QTabWidget,
+    QWidget,
+)
 
 import sojourn
 from sojourn.files.examples import FIRST_EXAMPLE, Example, examples
@@ -25,7 +33,7 @@ from sojourn_gui.single_run import SingleRun
 from sojourn_gui.theme import icon, themes
 from sojourn_gui.views import VIEWS
 from sojourn_gui.views.base import View
-from sojourn_gui.widgets import Label, ask
+from sojourn_gui.widgets import Label
 from sojourn_gui.workspace import Workspace
 
 _LAYOUT_VERSION = 1
@@ -178,20 +186,9 @@ class Window(QMainWindow):
         self.manual = self.manual or manual.Manual(self)
         self.manual.open_at(*((section and manual.section_on(kind)) or (manual.FIRST_PAGE, "")))
 
-    def show_keys(self) -> None:
-        native = QKeySequence.SequenceFormat.NativeText
-        lines = [
-            f"{action.text().replace('&', '').rstrip('…')}:  "
-            + ", ".join(keys.toString(native) for keys in action.shortcuts())
-            for action in self.menuBar().findChildren(QAction) + self.menus.tables.actions()
-            if action.shortcuts()
-        ]
-        steps = "Step a number:  Up, Down, Page Up, Page Down, or the wheel"
-        ask(self, "Keyboard Shortcuts", "\n".join([*lines, steps]), ["Close"])
-
     def show_about(self) -> None:
         text = f"Sojourn {sojourn.__version__}\n\nBlocking, delay and throughput from large Markov models."
-        ask(self, "About Sojourn", text, ["Close"])
+        QMessageBox.about(self, "About Sojourn", text)
 
     def reset_layout(self) -> None:
         self.setCorner(Qt.Corner.BottomLeftCorner, Area.LeftDockWidgetArea)
@@ -205,7 +202,7 @@ class Window(QMainWindow):
         rest = self.width() - width
         self.resizeDocks(
             [scenario, results, runs],
-            [width, round(0.58 * rest), round(0.42 * rest)],
+            [width, round(0.6 * rest), round(0.4 * rest)],
             Qt.Orientation.Horizontal,
         )
         self.resizeDocks(

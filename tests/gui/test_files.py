@@ -17,6 +17,7 @@ import sojourn
 from sojourn_gui import crashes, single_run
 from sojourn_gui.exporting import FigureDialog
 from sojourn_gui.gallery import Gallery
+from sojourn_gui.shortcuts import Shortcuts
 from sojourn_gui.theme import DARK, LIGHT
 
 SAVED_FORMATS = Path(__file__).parent / "saved"
@@ -291,3 +292,23 @@ def test_the_gallery_finds_and_runs_an_example(user):
 
     assert user.wait().scenario.case.model.kind == "isn"
     assert user.document.path is None
+
+
+@pytest.mark.parametrize(("command", "heading"), [("help_model", "Cognitive radio"), ("help_method", "amca")])
+def test_help_opens_at_the_current_model_or_method(user, command, heading):
+    user.do(command)
+
+    manual = user.window.manual
+    assert heading in manual.page.textCursor().block().text()
+    for row in range(manual.contents.count()):
+        manual.contents.setCurrentRow(row)
+        assert manual.page.toPlainText().startswith(manual.contents.item(row).text().replace("`", ""))
+    manual.close()
+
+
+def test_the_shortcuts_are_listed(user):
+    user.do("keys")
+
+    table = user.window.findChild(Shortcuts).table
+    keys = {table.item(row, 1).text(): table.item(row, 2).text() for row in range(table.rowCount())}
+    assert keys["Save"] == "Ctrl+S" and keys["Run"].startswith("Ctrl+R")

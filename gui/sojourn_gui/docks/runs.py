@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence, QPainter, QPaintEvent
-from PySide6.QtWidgets import QTableWidgetItem
+from PySide6.QtWidgets import QHeaderView, QTableWidgetItem
 
 from sojourn_gui.docks.table import TextTable
 from sojourn_gui.history import Entry
@@ -18,6 +18,7 @@ class RunsPanel(TextTable):
         super().__init__("Runs")
         self._workspace, self._history = workspace, workspace.history
         self.setSelectionMode(TextTable.SelectionMode.SingleSelection)
+        self.horizontalHeader().setStretchLastSection(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         for text, keys, slot in (
             ("Restore Its Inputs", "Return", self._restore),
@@ -43,8 +44,11 @@ class RunsPanel(TextTable):
         for row, entry in enumerate(entries):
             if (item := self.item(row, 0)) is not None:
                 item.setCheckState(Qt.CheckState.Checked if entry.overlaid else Qt.CheckState.Unchecked)
-                item.setToolTip(tip(entry.scenario.title))
-        self.resizeColumnToContents(0)
+                item.setToolTip(tip(f"{entry.label()}\n{entry.scenario.title}".strip()))
+        if entries:
+            self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+            for column, widest in enumerate(("Limit reached", "8.8e-88", "8.88 ms"), 1):
+                self.setColumnWidth(column, self.fontMetrics().horizontalAdvance(widest) + 10)
         if current is not None:
             self.setCurrentCell(entries.index(current), 0)
         self.blockSignals(False)

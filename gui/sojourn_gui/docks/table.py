@@ -42,7 +42,7 @@ class TextTable(QTableWidget):
         for column in range(len(header)):
             self.setColumnHidden(column, not any(texts[column] for texts in rows))
             wanted = max(self.sizeHintForColumn(column), self.horizontalHeader().sectionSizeHint(column))
-            self.setColumnWidth(column, wanted + 8)
+            self.setColumnWidth(column, wanted + 5)
 
     def full_height(self) -> int:
         rows = self.rowCount() * self.verticalHeader().defaultSectionSize()

@@ -4,7 +4,7 @@ import time
 from typing import ClassVar
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QPalette, QShowEvent
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
 
 from sojourn_gui.history import Entry
@@ -29,7 +29,7 @@ class View(QWidget):
         self.placeholder = Label(tone="muted", wrap=True)
         self.placeholder.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.placeholder.setMargin(40)
-        self.placeholder.setBackgroundRole(QPalette.ColorRole.Base)
+        self.placeholder.setObjectName("placeholder")
         self.readout = Label(tone="muted")
         self.readout.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)

@@ -30,7 +30,7 @@ class ConvergenceView(View):
         self.against = self.add_choice("Against", {"iteration": "Iteration", "seconds": "Time"}, 8)
         self.log_x = self.add_switch("Log scale")
         self.controls.insertSpacing(self.controls.count() - 1, 14)
-        self.trace = self.add_choice("Trace of", {}, 20)
+        self.trace = self.add_choice("Trace of", {"": "The main metric"}, 20)
 
     def draw(self, figure: Figure) -> str | None:
         current = self.history.current

@@ -15,6 +15,7 @@ from sojourn_gui.single_run import SingleRun
 from sojourn_gui.views.base import View
 from sojourn_gui.workspace import Workspace
 
+_SCALES = {"log": "Logarithmic", "linear": "Linear"}
 _DECADES = 16  # shown below the peak
 _MOST_CELLS = 640  # along an axis; a zoomed view is sampled again
 _MOST_POINTS = 4000
@@ -25,7 +26,7 @@ class DistributionView(View):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.scale = self.add_choice("Scale", {"log": "Logarithmic", "linear": "Linear"}, 11)
+        self.scale = self.add_choice("Scale", _SCALES, 11)
         self.figure.hovered.connect(self._read_out)
         self._main: Panel | None = None
         self._watched: Panel | None = None
@@ -43,11 +44,11 @@ class DistributionView(View):
             return "Once a single solution has finished, this shows where its probability lies."
         if picture is None:
             return f"This run of {run.label()} gave no distribution."
-        self.scale.setEnabled(picture.probability)
+        self.scale.offer([*_SCALES.items()][0 if picture.probability else 1 :])
         sampled = "intervals" in run.solution.details
         unsure = "" if run.solution.status is Status.CONVERGED or sampled else ", not converged"
         figure.title(f"{run.scenario.title or picture.quantity} ({run.label()}{unsure})")
-        log = picture.probability and self.scale.currentData() == "log"
+        log = self.scale.currentData() == "log"
         main = (self._draw_line if picture.values.ndim == 1 else self._draw_map)(figure, picture, log)
         if figure is self.figure:
             self._main = main

@@ -71,5 +71,5 @@ def test_each_truncation_is_plotted_and_the_values_are_not_shown_as_probabilitie
     assert len(entry.records) > 5
     assert "Estimated error" in user.show("Convergence").figure.legend.entries
     view = user.show("Distribution")
-    assert view.picture().quantity.startswith("Relative value") and not view.scale.isEnabled()
+    assert view.picture().quantity.startswith("Relative value") and view.scale.findData("log") < 0
     assert "Extrapolated beyond this line" in view.figure.legend.entries

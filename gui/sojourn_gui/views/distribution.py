@@ -100,9 +100,9 @@ class DistributionView(View):
             places, totals = _thinned(picture, axis, picture.marginals[axis])
             if log:
                 totals = np.where(totals > totals.max() * 10.0**-_DECADES, totals, np.nan)
-            panel.curve(
-                *((totals, places) if axis else (places, totals)), Style(figure.theme.colour(0), width=1.5)
-            )
+            few = np.count_nonzero(totals > 0) <= 30  # they may stand alone, with no line between
+            style = Style(figure.theme.colour(0), marker="o" if few else "", width=1.5, size=5)
+            panel.curve(*((totals, places) if axis else (places, totals)), style)
             panel.view.linkView(axis, main.view)
             panel.view.setMouseEnabled(False, False)
             panel.axes[axis].setStyle(showValues=False)

@@ -3,6 +3,7 @@
 import argparse
 import io
 import json
+import os
 import signal
 import sys
 import threading
@@ -10,19 +11,17 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
 
 from sojourn import report
 from sojourn.control import Control
 from sojourn.driver import Run
-from sojourn.errors import InterruptError, ScenarioError, suggest
+from sojourn.errors import InterruptError, ScenarioError, quote, suggest
 from sojourn.files import tables
 from sojourn.files.chain_export import export_chain
 from sojourn.files.examples import examples
-from sojourn.files.scenario_file import parse_toml, read_tables
+from sojourn.files.scenario_file import read_tables
+from sojourn.files.settings import apply_setting
 from sojourn.files.study_tables import Journal, study_rows
-from sojourn.methods.base import COMMON_OPTIONS
-from sojourn.parameters import Values, assign
 from sojourn.results import Solution
 from sojourn.scenario import Scenario
 from sojourn.studies.base import Row, Study, StudyResult
@@ -83,36 +82,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ScenarioError as error:
         print(f"sojourn-run: {_printable(str(error))}", file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 1
 
 
 def _open(name: str, settings: Sequence[str]) -> Scenario:
     path = Path(name)
-    if not path.is_file() and name in examples():
+    if name in examples() and not path.is_file():
         path = examples()[name].path
-    elif not path.suffix and not path.exists():
-        raise ScenarioError("", f"there is no file or example '{name}'. {suggest(name, examples())}")
+    elif not path.suffix and not os.path.exists(path):  # noqa: PTH110  (pathlib raises for a long name)
+        raise ScenarioError("", f"there is no file or example {quote(name)}. {suggest(name, examples())}")
     data = read_tables(path)
     for setting in settings:
-        data = _apply(data, setting)
+        data = apply_setting(data, setting)
     return Scenario.from_dict(data, path.parent)
-
-
-def _apply(data: Values, setting: str) -> Values:
-    key, equals, text = (part.strip() for part in setting.partition("="))
-    if not equals or not key:
-        raise ScenarioError("--set", f"'{setting}' is not KEY=VALUE. Write it like model.acceleration=0.1.")
-    value: Any
-    try:
-        value = parse_toml(f"value = {text}", key)["value"]
-    except ScenarioError:
-        value = text
-    method = data.get("method")
-    if key == "method.kind" and isinstance(method, dict) and method.get("kind") != value:
-        # The old method's own options would be unknown keys to the new one.
-        data = {**data, "method": {o.name: method[o.name] for o in COMMON_OPTIONS if o.name in method}}
-    return assign(
-        data, key, text if key in ("title", "description") and not isinstance(value, str) else value
-    )
 
 
 def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:

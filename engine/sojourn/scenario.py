@@ -17,7 +17,7 @@ from sojourn.studies.running import run_study
 
 FORMAT = 1
 
-_KEYS = ("format", "title", "description", "model", "method", "study")
+KEYS = ("format", "title", "description", "model", "method", "study")
 TITLE = Text("title", "Title", default="", help="Names the scenario in plots and exported files.")
 _DESCRIPTION = Text("description", "Description", default="", max_length=10_000)
 
@@ -41,9 +41,12 @@ class Scenario:
         if version > FORMAT:
             problem = f"this file has format {version}, newer than this release's {FORMAT}. Upgrade Sojourn."
             raise ScenarioError("format", problem)
+        spelled = [str(key).strip().lower() for key in data]
         for key in tables:
-            if key not in _KEYS:
-                raise ScenarioError(key, f"unknown key. {suggest(key, _KEYS)}")
+            if key not in KEYS:
+                raise ScenarioError(key, f"unknown key. {suggest(key, KEYS)}")
+            if spelled.count(key) > 1:
+                raise ScenarioError(key, "is given twice. Keep one.")
         if "model" not in tables:
             raise ScenarioError("model", 'is missing. Add a [model] table with a kind, such as kind = "crn".')
         case = Case.parse(tables["model"], tables.get("method"), Path(folder or "").absolute())

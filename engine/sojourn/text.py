@@ -17,7 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+# Each byte that Windows-1252 leaves undefined keeps a character of its own, so that names stay distinct.
+_WESTERN = "".join(bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(256))
+_STRAYS = {0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)}
 
 
 def decode(data: bytes) -> str:
@@ -45,7 +47,7 @@ def _mixed(data: bytes) -> str:
     sequences = len(sound) - len(sound.encode("ascii", errors="ignore"))
     strays = len(data) - len(sound.encode())
     if not marked and 4 * sequences < strays:
-        return data.decode("cp1252", errors="replace")
+        return data.decode("latin-1").translate(_WESTERN)
     return data.decode(errors="surrogateescape").translate(_STRAYS)
 
 

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from sojourn import cli
 from sojourn.cli import main
 
 
@@ -37,6 +38,9 @@ def test_a_run_that_ends_at_its_limit_exits_with_1(capsys):
     ("arguments", "message"),
     [
         (["crn-figure8"], "Did you mean 'crn-figure-8'"),
+        (["x" * 5000], "there is no file or example"),
+        (["erlang-b", "--set", "model.parameters.lamda=3"], "Did you mean 'lambda'"),
+        (["crn-small", "--set", "acceleration=1"], "model.acceleration"),
         (["absent.toml"], "cannot read"),
         (["crn-small", "--set", "model.acceleration"], "KEY=VALUE"),
         (["crn-small", "--set", "model.acceleraton=1"], "Did you mean 'acceleration'"),
@@ -54,3 +58,24 @@ def test_bad_input_exits_with_2_and_one_line(capsys, arguments, message):
 def test_the_examples_are_listed(capsys):
     assert main(["--examples"]) == 0
     assert "crn-figure-8" in capsys.readouterr().out
+
+
+def test_a_setting_finds_its_key_in_any_case(capsys, tmp_path):
+    path = tmp_path / "queue.toml"
+    model = '[Model]\nKind = "PS"\nArrival_Rate = 0.1\nservice_rate = 1\n'
+    path.write_text(model + '[Method]\nKind = "Extrapolation"\nTruncation = 5\n')
+    settings = ["model.arrival_rate=0.5", "method.order=1", "method.kind=extrapolation"]
+
+    assert main([str(path), "--json", *(f"--set={setting}" for setting in settings)]) == 0
+
+    mean = json.loads(capsys.readouterr().out)["metrics"]["mean_customers"]
+    assert mean == pytest.approx(1 - 0.5**5, rel=1e-12)
+
+
+def test_an_interrupt_while_reading_leaves_no_traceback(capsys, monkeypatch):
+    def interrupted(path):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cli, "read_tables", interrupted)
+
+    assert main(["crn-small"]) == 1 and capsys.readouterr().err == "Stopped.\n"

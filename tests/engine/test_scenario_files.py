@@ -151,3 +151,23 @@ def test_a_stray_byte_leaves_the_rest_of_a_utf8_file_alone(tmp_path, mark):
     tables = load(tmp_path, mark + TEXT.encode().replace("café".encode(), b"caf\xe9") + b"\n# 5 \xb5s\n")
 
     assert tables["title"] == "Réseau – café"
+
+
+def test_no_break_spaces_around_keys_are_spaces(tmp_path):
+    assert load(tmp_path, TEXT.replace(" = ", "\u00a0=\u00a0")) == load(tmp_path, TEXT)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [('[Model]\nkind = "ps"', "model: is given twice"), ('path = "C:\\Users\\a.csv"', "with / in place of")],
+)
+def test_a_second_table_and_a_windows_path_are_explained(tmp_path, more, message):
+    with pytest.raises(sojourn.ScenarioError, match=message):
+        load(tmp_path, f"{TEXT}\n{more}\n")
+
+
+def test_names_in_an_unknown_code_page_stay_distinct(tmp_path):
+    path = tmp_path / "chain.csv"
+    path.write_bytes(b"from,to,rate\n\x8d\x41,\x8f\x41,1\n\x8f\x41,\x8d\x41,3\n")
+
+    assert list(sojourn.solve(sojourn.load(path)).metrics.values()) == pytest.approx([0.75, 0.25])

@@ -15,6 +15,7 @@ from sojourn.scenario import Scenario
 from sojourn.text import read_text, write_text
 
 _MAX_BYTES = 16e6
+_FIXED_SPACES = re.compile("[\u00a0\u2009\u202f\u3000]")  # they come with text copied from a page
 
 
 def load(path: str | os.PathLike[str]) -> Scenario:
@@ -38,6 +39,8 @@ def parse_toml(text: str, name: str) -> Values:
     except RecursionError:
         raise ScenarioError("", f"'{name}' is nested too deeply. Flatten its lists and tables.") from None
     except ValueError as error:
+        if (plain := _FIXED_SPACES.sub(" ", text)) != text:
+            return parse_toml(plain, name)
         raise ScenarioError("", f"'{name}' is not valid TOML: {error}.{_advice(text, str(error))}") from None
 
 
@@ -49,6 +52,8 @@ def _advice(text: str, message: str) -> str:
     remedy = "Write key = value, with text in straight quotes."
     if re.search(r"=\s*[-+]?\d+(,\d|\s*[/%a-zA-Z])", line):
         remedy = 'Put a number with a comma, a fraction or a unit in quotes, as in "87,69".'
+    elif re.search(r'"[^"]*\\', line):
+        remedy = "Write a path with / in place of \\, or put it in single quotes."
     return f" The line is: {line}  {remedy}"
 
 

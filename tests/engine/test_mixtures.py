@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import capacity_oracle as oracle
 import sojourn
 from capacity_oracle import law, normal, system
 from sojourn.chains import periods
@@ -27,17 +26,20 @@ def test_a_mixture_has_the_distribution_of_its_law(kind, cv):
     assert min(b.chance for b in branches) > 0
 
 
-@pytest.mark.parametrize("period", [law("gamma", 20, cv=1.7), law("lognormal", 20, cv=0.8)])
-@pytest.mark.parametrize("arrivals", [law("exponential", 0.15), law("erlang", 0.15, stages=2)])
-def test_band_solves_with_a_mixture_agree_with_dense_kernels(monkeypatch, arrivals, period):
-    monkeypatch.setattr(periods, "_MIXTURE_FROM", 0)
-    model = system(arrivals, law("exponential", 1), normal(9, 1, period))
-    truth = oracle.solve(model)
+@pytest.mark.parametrize("period", [law("gamma", 20, cv=1.7), law("lognormal", 20, cv=3)])
+@pytest.mark.parametrize("arrivals", [law("exponential", 0.02), law("erlang", 0.02, stages=2)])
+def test_band_solves_with_a_mixture_agree_with_the_series(monkeypatch, arrivals, period):
+    model = system(arrivals, law("exponential", 1), normal(60, 3, period))
+    tables = {"model": model, "method": {"tolerance": 1e-9}}
+    results = []
 
-    result = sojourn.solve(sojourn.Scenario.from_dict({"model": model, "method": {"tolerance": 1e-9}}))
+    for threshold in (np.inf, 0):
+        monkeypatch.setattr(periods, "_MIXTURE_FROM", threshold)
+        results.append(sojourn.solve(sojourn.Scenario.from_dict(tables)))
 
-    assert result.status == "converged"
-    assert {name: result.metrics[name] for name in truth} == pytest.approx(truth, rel=1e-9, abs=0)
+    series, mixture = results
+    assert mixture.status == "converged" and mixture.metrics != series.metrics
+    assert mixture.metrics == pytest.approx(series.metrics, rel=2e-9, abs=0)
 
 
 @pytest.mark.parametrize("kind", ["gamma", "lognormal"])

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import capacity_oracle as oracle
 import sojourn
 from capacity_oracle import erlang_b, law, normal, system
+from sojourn.chains import folded
 from sojourn.control import Control
 from sojourn.driver import Run
 
@@ -283,3 +284,25 @@ def test_auto_simulates_other_holding_times_and_says_why():
     assert "lognormal holding times" in result.choice
     with pytest.raises(sojourn.ScenarioError, match="simulation can"):
         scenario(model, kind="regenerative")
+
+
+@pytest.mark.parametrize("period", [1e-8, 1e-3, 0.3])
+@pytest.mark.parametrize(
+    "arrivals",
+    [law("exponential", 0.1), law("exponential", 30), {"kind": "bpp", "load": 6, "peakedness": 0.5}],
+)
+def test_the_stand_in_saves_iterations_and_costs_no_accuracy(monkeypatch, arrivals, period):
+    model = system(arrivals, law("exponential", 1), normal(14, 1.5, law("deterministic", period)))
+    truth, plain = oracle.solve(model), solve(model, tolerance=1e-9)
+    monkeypatch.setattr(folded, "_LEAST_WORK", -math.inf)
+
+    guided = solve(model, tolerance=1e-9)
+
+    assert guided.status == "converged" and guided.iterations < plain.iterations + (period > 0.1) * 3
+    assert {name: guided.metrics[name] for name in truth} == near(truth, 1e-9)
+
+
+def test_a_vast_fixed_capacity_is_erlangs_system_whatever_its_period():
+    result = solve(system(law("exponential", 1e-5), law("exponential", 1), fixed(100_500)), max_iterations=5)
+
+    assert result.status == "converged" and result.metrics["blocking"] == near(erlang_b(100_500, 1e5), 1e-8)

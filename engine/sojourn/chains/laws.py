@@ -43,6 +43,10 @@ class Law(ABC):
         """The mean length of the duration that covers a random instant."""
         return self.mean * (1 + self.cv**2)
 
+    def longest(self, depth: float) -> float:
+        """About the duration beyond which a share e^-depth of the mean lies."""
+        return self.mean * (1 + 7 * self.cv + depth * self.cv**2)
+
     @abstractmethod
     def sample(self, random: np.random.Generator, count: int) -> Floats: ...
 
@@ -200,6 +204,9 @@ class Lognormal(Law):
         z = np.arange(-9, 9 + self._sigma, min(0.25, 0.01 / self._sigma))
         weights = np.exp(-z * z / 2)
         return np.exp(self._centre + self._sigma * z), weights / weights.sum()
+
+    def longest(self, depth: float) -> float:
+        return math.exp(self._centre + self._sigma * (self._sigma + math.sqrt(2 * depth)))
 
     def sample(self, random: np.random.Generator, count: int) -> Floats:
         return random.lognormal(self._centre, self._sigma, count)

@@ -74,7 +74,7 @@ class Plan:
         forgetting, settled = forgetting_rate(traffic), depth + 2 * math.log(lines + 2)
         horizon = math.ceil(rate * settled / forgetting)
         branches = _stand_in(law, forgetting, settled) or law.branches
-        longest = law.mean * (1 + 7 * law.cv + depth * law.cv**2)
+        longest = law.longest(depth)
         terms = min(horizon, rate * longest + 7 * math.sqrt(rate * longest) + 5)
         largest = traffic.size(lines)
         states = (lines - regime.lowest + 1) * (largest + traffic.size(regime.lowest)) / 2

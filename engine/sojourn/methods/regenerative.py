@@ -8,15 +8,19 @@ metric, so rare events keep their digits. Where that stalls, P is built and elim
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from sojourn.arrays import Floats
+from sojourn.chains import folded
 from sojourn.chains.embedded import Embedded, Sweep, work_for_one_step
-from sojourn.chains.loss import LossModel, Regimes, Traffic
+from sojourn.chains.laws import Erlang
+from sojourn.chains.loss import LossModel, Regime, Regimes, Traffic
 from sojourn.chains.model import Model
+from sojourn.chains.periods import forgetting_rate
 from sojourn.control import Control
 from sojourn.convergence import worst
 from sojourn.kernels.compiler import preparing
@@ -61,6 +65,9 @@ class Regenerative(Method):
     def validate(self) -> None:
         traffic, capacity = self.model.traffic, self.model.capacity
         assert isinstance(traffic, Traffic) and isinstance(capacity, Regimes)
+        if capacity.lowest == capacity.highest:  # the periods change nothing, and one long one is quickest
+            endless = Regime(capacity.highest, 0, Erlang.of(1e6 / forgetting_rate(traffic)))
+            capacity = Regimes((endless,), np.ones((1, 1)))
         self._system = traffic, capacity
         self._work = work_for_one_step(traffic, capacity, self.model.size_field)
         self._accuracy: float = min(max(1e-3 * self.values["tolerance"], 1e-15), 1e-7)
@@ -165,6 +172,12 @@ def _length(vector: Floats) -> float:
     return math.sqrt(np.einsum("i,i", vector.ravel(), vector.ravel()))
 
 
+def _guide(chain: Embedded, scale: Floats) -> folded.Folded | None:
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        return folded.Folded(chain.periods[0], scale[0]) if folded.suits(chain.periods) else None
+    return None
+
+
 def _cycle(chain: Embedded, start: _Point) -> Iterator[tuple[Floats, Floats, float]]:
     """Iterates with their sums and the length of their scaled residual, until `start`'s scale is outworn.
 
@@ -184,8 +197,10 @@ def _cycle(chain: Embedded, start: _Point) -> Iterator[tuple[Floats, Floats, flo
     basis = np.empty((room, len(state)))
     residual = first = _length(state[:size])
     lead = state[:size] / (residual or 1)
+    guide = _guide(chain, start.scale)
     for count in range(room):
-        direction = chain.neutral(lead.reshape(shape) * start.scale, start.vector)
+        change = guide.solve(lead * unit[0]) if guide else lead * start.scale.ravel()
+        direction = chain.neutral(change.reshape(shape), start.vector)
         sweep = chain.sweep(direction)
         row = np.concatenate((scaled(sweep.change), direction.ravel(), sweep.sums))
         whole = _length(row[:size])

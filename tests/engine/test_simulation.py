@@ -294,3 +294,12 @@ def test_the_verdict_tells_a_right_answer_from_a_poor_approximation():
     assert (right.agrees, wrong.agrees, unsure.agrees) == (True, False, None)
     assert "disagrees with qsa on SU blocking" in wrong.sentence()
     assert [row[-1] for row in wrong.rows()][:2] == ["agrees", "disagrees"]
+
+
+def test_a_run_whose_clock_overflows_fails():
+    model = {"kind": "ps", "arrival_rate": 1e-320, "service_rate": 1}
+    method = {"kind": "simulation", "arrivals": 1000, "check": False}
+
+    result = sojourn.solve(sojourn.Scenario.from_dict({"model": model, "method": method}))
+
+    assert result.status == "failed" and "overflows" in result.reason

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn
+from sojourn.files.examples import examples
 from sojourn.parameters import Integer, Real
 from sojourn.studies.search import Search, Trial
 from study_oracles import QUEUE, SMALL, erlang_b, quasi_stationary_blocking, scenario, solve, su_blocking
@@ -180,3 +181,12 @@ def test_a_preset_out_of_reach_says_so():
 def test_presets_need_the_hint():
     with pytest.raises(sojourn.ScenarioError, match="slow and fast traffic"):
         scenario({"kind": "preset", "load": "LL"}, QUEUE)
+
+
+def test_a_goal_of_0_is_not_met_by_underflow():
+    model = sojourn.load(examples()["erlang-b"].path).to_dict()["model"]
+    study = {"kind": "target", "parameter": "parameters.channels", "metric": "blocking", "goal": 0}
+
+    result = sojourn.solve(sojourn.Scenario.from_dict({"model": model, "study": study})).to_dict()
+
+    assert result["status"] == "failed" and "not 0" in result["reason"]

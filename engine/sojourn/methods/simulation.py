@@ -1,5 +1,6 @@
 """Simulation: a second opinion on any result, and the only one where no chain describes the model."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from sojourn.chains.events import EventModel
@@ -83,6 +84,8 @@ class Simulation(Method):
         metrics = self.model.metrics
         slices = simulator.totals[1 : 1 + stage * SLICES].reshape(SLICES, stage, -1).sum(axis=1)
         totals = slices.sum(axis=0)
+        if not math.isfinite(totals[0]):
+            raise MethodError("The simulated time overflows: a rate is too small. Raise it, or make it 0.")
         if not totals[0] > 0:
             if stage < simulator.schedule.stages:
                 return Step((None,) * len(metrics), simulator.states, provisional=True)

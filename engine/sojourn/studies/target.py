@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any
 
 from sojourn import report
+from sojourn.chains.meter import FLOOR
 from sojourn.chains.model import Metric
 from sojourn.control import Control
 from sojourn.errors import ScenarioError
@@ -65,6 +66,9 @@ def seek(
     if found is None:
         return None, failure(point.method["kind"], _unreached(goal, search, solutions))
     solution = solutions[found]
+    if goal.metric.name in solution.below_range and not goal.of_error and goal.value < FLOOR:
+        reason = f"At {goal.slot.path} = {found:.6g} it is below the floating-point range, but it is not 0."
+        return None, failure(solution.method, f"{goal.subject} needs a larger goal. {reason}")
     if isinstance(parameter, Integer):
         edge = [solutions[x] for x in (found - 1, found, found + 1) if x in solutions]
         return found, replace(solution, warnings=(*solution.warnings, *_doubts(goal, edge)))

@@ -76,7 +76,8 @@ class Simulator(ABC):
         cuts = np.searchsorted(arrivals, self.schedule.bounds[bins - 1])
         filled = np.diff(cuts, append=len(stays)) > 0
         self.totals[bins[filled], 0] += np.add.reduceat(stays, cuts[filled])
-        self.totals[bins[filled], 1:] += np.add.reduceat(quantities * stays, cuts[filled], axis=1).T
+        with np.errstate(invalid="ignore"):  # an endless stay is reported once the stage is over
+            self.totals[bins[filled], 1:] += np.add.reduceat(quantities * stays, cuts[filled], axis=1).T
 
     def remarks(self, means: Sequence[float]) -> tuple[str, ...]:
         return ()

@@ -15,6 +15,8 @@ from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_FRESH_SECONDS = 0.002  # reading the processor time is a system call, too slow for every iteration
+
 _lock = threading.RLock()
 _kernels: dict[str, list["Deferred"]] = {}  # by module
 
@@ -42,6 +44,7 @@ class _Account(threading.local):
     seconds = 0.0
     shared = math.inf
     idle = 0.0
+    fresh_until = 0.0
 
 
 _shared, _account = _SharedClock(), _Account()
@@ -54,10 +57,13 @@ def preparation_seconds() -> float:
     processor time that it did not use.
     """
     now, account = time.perf_counter(), _account
-    shared, idle = _shared.read(now), now - time.thread_time()
+    shared = _shared.read(now)
+    if shared == account.shared and now < account.fresh_until:
+        return account.seconds
+    idle = now - time.thread_time()
     if shared > account.shared:
         account.seconds += max(min(shared - account.shared, idle - account.idle), 0.0)
-    account.shared, account.idle = shared, idle
+    account.shared, account.idle, account.fresh_until = shared, idle, now + _FRESH_SECONDS
     return account.seconds
 
 

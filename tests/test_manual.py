@@ -40,7 +40,7 @@ def test_a_scenario_sample_solves(code):
 
     result = sojourn.solve(sojourn.load("sample.toml")).to_dict()
 
-    assert {row["status"] for row in result.get("rows", [result])} <= {"converged", "approximate"}
+    assert result["status"] in ("converged", "approximate")
 
 
 @pytest.mark.parametrize("code", samples("python"))

@@ -1,7 +1,6 @@
 """`sojourn [FILE]`: open the window."""
 
 import argparse
-import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -22,12 +21,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _show(arguments.file)
 
 
-def prepare_interpreter() -> None:
-    """Keep the event loop served while a worker runs Python code."""
-    sys.setswitchinterval(0.001)
-    gc.freeze()  # a full collection of all that is imported would stall the window
-
-
 def _show(file: str | None) -> int:
     """Qt is imported only here, once it is known to load."""
     from PySide6.QtCore import QTimer
@@ -44,7 +37,6 @@ def _show(file: str | None) -> int:
     crashes.install()
     window = Window()
     window.show()
-    prepare_interpreter()
 
     def begin() -> None:
         window.workspace.runner.warm_up()

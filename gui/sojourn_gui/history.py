@@ -13,6 +13,8 @@ from sojourn.files.tables import Row
 from sojourn.parameters import Values
 from sojourn.scenario import Scenario
 
+_MOST_OVERLAID = 7  # as many as there are colours
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -101,14 +103,15 @@ class History(QObject):
         self.unsaved = False
 
     def add(self, entry: Entry) -> None:
-        """A live entry replaces the live one before it. Runs of other models stop being overlaid."""
+        """A live entry replaces the live one before it. Old runs and other models lose their tick."""
         if entry.live and self.entries and self.entries[-1].live:
             self.entries.pop()
         entry.number = max((other.number for other in self.entries), default=0) + 1
         model = entry.scenario.case.model_values
-        if self.entries and self.entries[-1].scenario.case.model_values != model:
-            for other in self.entries:
-                other.overlaid = False
+        same = self.entries and self.entries[-1].scenario.case.model_values == model
+        ticked = [other for other in self.entries if other.overlaid]
+        for other in ticked[: 1 - _MOST_OVERLAID] if same else ticked:
+            other.overlaid = False
         self.entries.append(entry)
         self.unsaved = True
         self.select(entry)

@@ -1,5 +1,6 @@
 """Starting and stopping runs, one at a time, and the Live switch."""
 
+import sys
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -91,6 +92,7 @@ class Runner(QObject):
 
     def warm_up(self) -> None:
         """Compile or load the kernels in the background."""
+        sys.setswitchinterval(0.001)  # a busy worker hands the interpreter back to the window sooner
         self._warming = Job(prepare_kernels, self)
         self._warming.delivered.connect(self._warm)
         self._warming.ended.connect(self._warm_end)

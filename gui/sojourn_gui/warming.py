@@ -4,6 +4,7 @@ numba holds the GIL while it compiles, which would make the window sluggish and 
 runs. So a second process fills the cache, and this one only loads from it.
 """
 
+import gc
 import os
 import signal
 from collections.abc import Iterator
@@ -22,7 +23,8 @@ def prepare_kernels(control: Control) -> Iterator[float]:
     with far_end, suppress(OSError):
         compiler.start()
     try:
-        import numba  # noqa: F401  (a run will need it first)
+        import numba  # noqa: F401
+        import scipy.sparse.csgraph  # noqa: F401  (the first run would wait for these two)
 
         loading, share = warm_up(), 0.0
         while share < 1:
@@ -32,6 +34,7 @@ def prepare_kernels(control: Control) -> Iterator[float]:
                 line.recv()
             control.checkpoint()
             yield (share := next(loading))
+        gc.freeze()  # a full collection of all that is now imported would stall the window
     finally:
         line.close()
         if compiler.pid is not None:

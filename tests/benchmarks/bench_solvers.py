@@ -1,6 +1,7 @@
 """The finite-chain solvers against SuperLU, PARDISO and SciPy's CSR product. Peers get their matrix ready."""
 
 import json
+import math
 import subprocess
 import sys
 import time
@@ -81,12 +82,16 @@ def iteration_cost():
 def exact_against_peers():
     for case_id, repeats in (("crn-fig8/exact", 15), ("crn-183k/exact", 5), ("crn-1.8M/exact", 2)):
         model = CASES[case_id]["model"]
-        ours, result = timed(case_id, repeats + 1, kind="exact")
+        system, ours, superlu = pinned_system(model), math.inf, math.inf
+        for _ in range(repeats):  # in alternation, so that a busy spell of the machine falls on both
+            seconds, result = timed(case_id, 2, kind="exact")
+            ours, superlu = (
+                min(ours, seconds),
+                min(superlu, superlu_seconds(*system, 2 if repeats > 2 else 1)),
+            )
         work = f"`exact`, {result['states']:,} states"
         peak = peak_gigabytes(model, {"kind": "exact"})
         report(work, f"{ours:.3g} s, {peak:.2f} GB", "under 3 GB", peak < 3)
-        system = pinned_system(model)
-        superlu = superlu_seconds(*system, repeats)
         for peer, seconds, factor in (
             ("SuperLU", superlu, 3),
             ("PARDISO", pardiso_seconds(*system, repeats), 2),

@@ -37,7 +37,9 @@ def run():
     if len(os.sched_getaffinity(0)) < 2:
         report("Sweeps", "not measured: this needs two cores")
         return
-    (one, _), (two, small) = (in_fresh_process(cores, 200, "auto", 5) for cores in (1, 2))
+    # In alternation, so that a busy spell of the machine falls on both.
+    rounds = [[in_fresh_process(cores, 200, "auto", 3) for cores in (1, 2)] for _ in range(4)]
+    (one, _), (two, small) = map(min, zip(*rounds, strict=True))
     measured = f"{one:.2f} s on one core, {two:.2f} s on two: {one / two:.2f} times as fast"
     report("Sweep of 200 points, 18,471 states", measured, "1.6 times", one / two >= 1.6)
     (one, _), (two, _) = (in_fresh_process(cores, 200, "amca", 1) for cores in (1, 2))

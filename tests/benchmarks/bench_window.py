@@ -22,16 +22,12 @@ def measure():
     from PySide6.QtCore import QEventLoop, Qt, QTimer
     from PySide6.QtWidgets import QApplication
 
-    from sojourn.kernels.compiler import warm_up
-    from sojourn_gui.app import prepare_interpreter
     from sojourn_gui.window import Window
 
     application = QApplication([])
     window = Window()
     window.resize(1280, 720)
     window.show()
-    list(warm_up())
-    prepare_interpreter()
     space, ticks = window.workspace, []
     heartbeat = QTimer(application, interval=2, timerType=Qt.TimerType.PreciseTimer)
     heartbeat.timeout.connect(lambda: ticks.append(time.perf_counter()))
@@ -44,6 +40,8 @@ def measure():
         watch.start()
         loop.exec()
 
+    space.runner.warm_up()
+    spin(600, lambda: space.runner.status() is None)
     for name, case, method in WORKLOADS:
         space.document.replace({"model": CASES[case]["model"], "method": method}, "Benchmark")
         spin(0.1)

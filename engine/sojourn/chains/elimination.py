@@ -22,7 +22,7 @@ from sojourn.kernels.dissection import find_borders, group_transitions
 MemoryCheck = Callable[[float], None]
 
 _FRONT_OVERHEAD = 4e4  # what a front costs besides its arithmetic, in multiplications
-_THREADS_FROM = 3e7
+_THREADS_FROM = 3e8  # below this, a second thread gains little on a quiet machine and loses on a busy one
 _LONGEST_TASK = 1e9
 _WIDEST_FRONT = 200_000
 

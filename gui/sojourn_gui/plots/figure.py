@@ -120,7 +120,7 @@ class Figure(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         """Replace the contents. Panels are reused, and keep their zoom while `subject` stays the same."""
         self.theme, self.captions, self._names, self._places = theme, {}, {}, {}
         self.setBackground(theme.paper)
-        self._spare, self.panels = self.panels, {}
+        self._spare, self.panels = self.panels or self._spare, {}
         before = list(self._spare)
         for panel in self._spare.values():
             panel.plot.clear()
@@ -132,9 +132,10 @@ class Figure(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         try:
             yield
         finally:
-            if list(self.panels) != before:
-                self._arrange()
-            self._spare = {}
+            if self.panels:  # an empty figure is not shown, and keeps its panels for the next drawing
+                if list(self.panels) != before:
+                    self._arrange()
+                self._spare = {}
             self.legend.say(self._names, theme)
 
     def title(self, text: str) -> None:

@@ -14,6 +14,7 @@ from sojourn_gui.widgets import ComboBox, Label
 from sojourn_gui.workspace import Workspace
 
 _SHARE_OF_TIME = 0.2  # that redrawing may take from a running solver
+_SLOW_SECONDS = 0.04
 
 
 class View(QWidget):
@@ -97,6 +98,9 @@ class View(QWidget):
         self.placeholder.setText(absence or "")
         self.pages.setCurrentWidget(self.placeholder if absence else self.figure)
         self._cost = time.perf_counter() - start
+        if self._cost > _SLOW_SECONDS:  # let input through before painting, which is as slow again
+            self.pages.setUpdatesEnabled(False)
+            QTimer.singleShot(5, self, lambda: self.pages.setUpdatesEnabled(True))
 
     def refresh_soon(self) -> None:
         self._later.start(0)

@@ -1,6 +1,7 @@
 """The Convergence view: the errors and one metric, against iteration or time."""
 
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _ERRORS = (
 _SAMPLING = (_ERRORS[0], ("estimated_error", "Widest 95% interval", "dash"))
 _FLOOR, _CEILING = 1e-16, 1e12  # for display only
 _NO_TRACE = "-"
+_SAMPLES = 150
 
 
 class ConvergenceView(View):
@@ -67,7 +69,7 @@ class ConvergenceView(View):
         )
 
     def _x(self, records: list[Record]) -> list[float]:
-        return [getattr(record, self.against.currentData()) for record in records]
+        return list(map(attrgetter(self.against.currentData()), records))
 
     def _style(self, figure: Figure, run: SingleRun, runs: list[SingleRun]) -> Style:
         if len(runs) > 1:
@@ -77,18 +79,21 @@ class ConvergenceView(View):
     def _draw_errors(self, figure: Figure, runs: list[SingleRun], current: SingleRun) -> None:
         panel = self._panel(figure, "Relative error", True)
         for run in runs:
-            x, style = self._x(run.records), self._style(figure, run, runs)
+            records = _sample(run.records)
+            x, style = self._x(records), self._style(figure, run, runs)
             if len(runs) > 1:
                 checked = run.records[-1].true_error is not None
-                errors = [_shown(best_error(record)) for record in run.records]
+                errors = [_shown(best_error(record)) for record in records]
                 name = f"{run.number}  {run.label()}" + ("" if checked else " (estimated error)")
                 panel.curve(x, errors, style if checked else replace(style, dash="dash"), name)
             for index, (field, name, dash) in enumerate(_SAMPLING if run.records[-1].spreads else _ERRORS):
-                errors = [_shown(getattr(record, field)) for record in run.records]
+                if run is not current and len(runs) > 1:
+                    break
+                errors = [_shown(getattr(record, field)) for record in records]
                 if len(runs) == 1:
                     marker = style.marker and figure.style_of(index).marker
                     panel.curve(x, errors, figure.style_of(index, dash=dash, marker=marker), name)
-                elif run is current and index and (index > 1 or run.records[-1].true_error is not None):
+                elif index and (index > 1 or run.records[-1].true_error is not None):
                     panel.curve(x, errors, Style(style.colour, dash, width=1.2), f"{run.number}  {name}")
         iterated = [run for run in (*runs, current) if not (run.records and run.records[-1].spreads)]
         methods = [run.scenario.case.method for run in reversed(iterated)]
@@ -104,12 +109,21 @@ class ConvergenceView(View):
         for run in runs:
             names = [metric.name for metric in run.scenario.case.model.metrics]
             if name in names:
-                index = names.index(name)
-                values = [record.metrics[index] for record in run.records]
-                x, style = self._x(run.records), self._style(figure, run, runs)
-                panel.curve(x, values, style, spread=_band(run.records, index), band=True)
+                index, records = names.index(name), _sample(run.records)
+                values = [record.metrics[index] for record in records]
+                x, style = self._x(records), self._style(figure, run, runs)
+                panel.curve(x, values, style, spread=_band(records, index), band=True)
                 if run.records[-1].spreads and run.records[-1].spreads[index]:
                     figure.name("95% interval", Style(style.colour, "", "s", size=11, hollow=True))
+
+
+def _sample(records: list[Record]) -> list[Record]:
+    """As many as a plot can tell apart: evenly spread, and denser at the start for a log axis."""
+    count = len(records)
+    if count <= 2 * _SAMPLES:
+        return records
+    places = np.concatenate((np.linspace(1, count, _SAMPLES), np.geomspace(1, count, _SAMPLES // 3)))
+    return [records[place - 1] for place in np.unique(places.round().astype(np.int64)).tolist()]
 
 
 def _band(records: list[Record], index: int) -> tuple[list[float], list[float]] | None:

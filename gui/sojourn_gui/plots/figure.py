@@ -14,7 +14,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Signal
 
 from sojourn.arrays import Floats
-from sojourn_gui.plots.parts import Axis, Grid, Heading, Legend
+from sojourn_gui.plots.parts import Axis, Grid, Heading, Legend, Plot
 from sojourn_gui.plots.series import DASHES, MARKERS, Series, Style
 from sojourn_gui.theme import LIGHT, Theme
 
@@ -29,8 +29,7 @@ class Panel:
     ) -> None:
         self._figure, self.logs = figure, logs
         self.axes = Axis("bottom", logs[0], whole[0]), Axis(side, logs[1], whole[1])
-        self.plot = pg.PlotItem(enableMenu=False, axisItems={axis.orientation: axis for axis in self.axes})
-        self.plot.showAxis("left", side == "left")
+        self.plot = Plot(self.axes)
         self.view = self.plot.vb
         self.grid = Grid(self.view, self.axes)
         self.series: list[Series] = []
@@ -96,6 +95,7 @@ class Figure(pg.GraphicsLayoutWidget):  # type: ignore[misc]
 
     hovered = Signal(object, object)
     clicked = Signal(object, object)
+    restored = Signal()  # a double click asks to see everything again
 
     def __init__(self, rewording: Mapping[str, str] | None = None) -> None:
         super().__init__()
@@ -196,7 +196,6 @@ class Figure(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         panel.view.setFixedWidth(14)
         panel.view.setMouseEnabled(False, False)
         panel.view.setRange(xRange=(0, 1), yRange=levels, padding=0)
-        panel.plot.hideButtons()
         panel.axes[0].setTicks([])
         labels = 7 * self.fontMetrics().horizontalAdvance("0") + self.fontMetrics().height()
         panel.axes[1].setWidth(labels)
@@ -239,7 +238,10 @@ class Figure(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.hovered.emit(self._under(position), position)
 
     def _clicked(self, event: Any) -> None:
-        self.clicked.emit(self._under(event.scenePos()), event.scenePos())
+        if event.double():
+            self.restored.emit()
+        else:
+            self.clicked.emit(self._under(event.scenePos()), event.scenePos())
 
     def leaveEvent(self, event: QEvent) -> None:
         self.hovered.emit(None, QPointF())

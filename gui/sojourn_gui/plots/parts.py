@@ -8,6 +8,7 @@ from typing import Any
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen
+from PySide6.QtWidgets import QGraphicsGridLayout, QSizePolicy
 
 from sojourn_gui.plots.series import Style
 from sojourn_gui.theme import Theme
@@ -77,6 +78,37 @@ def _plain(number: float, digits: int) -> str:
         return f"{rounded:.15g}"
     mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
     return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
+
+
+class Plot(pg.GraphicsWidget):  # type: ignore[misc]
+    """A view with two axes. pyqtgraph's PlotItem also builds menus, which takes long enough to notice."""
+
+    def __init__(self, axes: tuple[Axis, Axis]) -> None:
+        super().__init__()
+        self.vb = pg.ViewBox(self, enableMenu=False)
+        self.items: list[Any] = []
+        self._axes = {axis.orientation: axis for axis in axes}
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+        layout = QGraphicsGridLayout(self)
+        layout.setContentsMargins(1, 1, 1, 1)
+        layout.setSpacing(0)
+        layout.addItem(self.vb, 0, 1)
+        layout.setRowStretchFactor(0, 100)
+        layout.setColumnStretchFactor(1, 100)
+        for side, axis in self._axes.items():
+            layout.addItem(axis, *{"left": (0, 0), "bottom": (1, 1), "right": (0, 2)}[side])
+            axis.linkToView(self.vb)
+
+    def addItem(self, item: Any, ignoreBounds: bool = False) -> None:
+        self.items.append(item)
+        self.vb.addItem(item, ignoreBounds)
+
+    def clear(self) -> None:
+        while self.items:
+            self.vb.removeItem(self.items.pop())
+
+    def hideAxis(self, side: str) -> None:
+        self._axes[side].hide()
 
 
 class Grid(pg.GraphicsObject):  # type: ignore[misc]

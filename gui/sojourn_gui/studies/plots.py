@@ -145,7 +145,6 @@ def _table(study: Table, canvas: Canvas) -> None:
     panel = canvas.figure.panel("", "", grid=False, stretch=(1, 1))
     for axis in panel.axes:
         panel.plot.hideAxis(axis.orientation)
-    panel.plot.hideButtons()
     panel.view.setMouseEnabled(False, False)
     notes = study.legend(canvas.result)
     panel.plot.addItem(TablePlot(study.findings(canvas.result), notes, canvas.figure), ignoreBounds=True)

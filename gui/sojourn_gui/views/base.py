@@ -27,6 +27,7 @@ class View(QWidget):
         self.workspace, self.history = workspace, workspace.history
         self.figure = Figure()
         self.figure.setAccessibleName(f"{self.title} plot")
+        self.figure.restored.connect(self._control_changed)
         self.placeholder = Label(tone="muted", wrap=True)
         self.placeholder.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.placeholder.setMargin(40)
@@ -64,7 +65,7 @@ class View(QWidget):
 
     def subject(self) -> object:
         """What is drawn. The zoom is kept for as long as this stays the same."""
-        return self.history.current, self._changes
+        return self.history.current
 
     @property
     def drawn(self) -> bool:
@@ -93,7 +94,7 @@ class View(QWidget):
         if not self.isVisible():
             return
         start = time.perf_counter()
-        with self.figure.drawing(themes().current, self.subject()):
+        with self.figure.drawing(themes().current, (self.subject(), self._changes)):
             absence = self.draw(self.figure)
         self.placeholder.setText(absence or "")
         self.pages.setCurrentWidget(self.placeholder if absence else self.figure)

@@ -106,7 +106,6 @@ class DistributionView(View):
             panel.view.linkView(axis, main.view)
             panel.view.setMouseEnabled(False, False)
             panel.axes[axis].setStyle(showValues=False)
-            panel.plot.hideButtons()
         return [above, beside]
 
     def _align(self, panels: list[Panel]) -> None:

@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import time
+from timeit import timeit
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -68,8 +69,12 @@ def iteration_cost():
     model = CASES["crn-fig8/exact"]["model"]
     generator = chain_of(model).generator()
     vector = np.full(generator.shape[0], 1.0)
-    product = best_of(2000, lambda: generator @ vector)[0]
-    each = best_of(5, lambda: solve(model, kind="amca", tolerance=0, max_iterations=1000))[0] / 1000
+    product = each = math.inf
+    for _ in range(10):  # a thousand of each, in alternation
+        product = min(product, timeit(lambda: generator @ vector, number=1000) / 1000)
+        each = min(
+            each, timeit(lambda: solve(model, kind="amca", tolerance=0, max_iterations=1000), number=1) / 1000
+        )
     measured = f"{1e6 * each:.0f} µs, {each / product:.1f} CSR products"
     report(
         "One AMCA iteration, 18,471 states, set-up and check included",

@@ -5,6 +5,7 @@ import os
 import resource
 import subprocess
 import sys
+from statistics import median
 
 from timing import best_of, peak_bytes, reference_cases, report
 
@@ -37,11 +38,18 @@ def run():
     if len(os.sched_getaffinity(0)) < 2:
         report("Sweeps", "not measured: this needs two cores")
         return
-    # In alternation, so that a busy spell of the machine falls on both.
-    rounds = [[in_fresh_process(cores, 200, "auto", 3) for cores in (1, 2)] for _ in range(4)]
-    (one, _), (two, small) = map(min, zip(*rounds, strict=True))
-    measured = f"{one:.2f} s on one core, {two:.2f} s on two: {one / two:.2f} times as fast"
-    report("Sweep of 200 points, 18,471 states", measured, "1.6 times", one / two >= 1.6)
+    # A shared machine's speed drifts, so each pair of runs is compared with itself.
+    pairs = [[in_fresh_process(cores, 200, "auto", 2) for cores in (1, 2)] for _ in range(9)]
+    gains = sorted(one / two for (one, _), (two, _) in pairs)
+    (one, _), (two, small) = map(min, zip(*pairs, strict=True))
+    measured = f"{median(gains):.2f} times as fast (median of 9 pairs, {gains[0]:.2f} to {gains[-1]:.2f})"
+    report(
+        "Sweep of 200 points, 18,471 states, two cores against one",
+        measured,
+        "1.6 times",
+        median(gains) >= 1.6,
+    )
+    report("... the best time of each", f"{one:.2f} s and {two:.2f} s: {one / two:.2f} times")
     (one, _), (two, _) = (in_fresh_process(cores, 200, "amca", 1) for cores in (1, 2))
     measured = f"{one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times as fast"
     report("The same by AMCA with the check, which is partly Python-level work", measured)

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from queue import SimpleQueue
-from statistics import median
+from statistics import median_low
 
 from sojourn.control import Control
 from sojourn.errors import InterruptError
@@ -31,6 +31,7 @@ FORK_FROM = 0.5
 HELPERS_FROM = 8.0
 ALWAYS_HELPERS_FROM = 60.0
 _LONGEST_WAIT = 1.0  # for the other lanes to finish their points, before a fork
+_HEAD_START = 0.06
 _BATCH_SECONDS = 0.25
 _BUSY_ENOUGH = 0.88  # the share of its time that a thread computes, rather than waits
 _TELLING_SECONDS = 4.0  # of solving, after which even a few points tell the cost
@@ -51,7 +52,7 @@ class _Lanes:
         self._jobs, self._left, self._lanes = iter(jobs), count, lanes
         self._control = control.child(max(control.threads // lanes, 1))
         self._lock = threading.Lock()
-        self._drained = threading.Event()
+        self._drained, self._decided = threading.Event(), threading.Event()
         self._costs: deque[tuple[float, float]] = deque(maxlen=max(15, 2 * lanes))
         self._answers: SimpleQueue[tuple[int, Solution] | None] = SimpleQueue()
         self._postponed: list[Job] = []
@@ -87,6 +88,8 @@ class _Lanes:
         try:
             if helper is not None:
                 helper.ready(patience=0.2)
+            elif lane and self._may_fork:  # quick points are timed sooner, and truly, by one lane alone
+                self._decided.wait(_HEAD_START)
             while not (self._drained.is_set() or self._forking):
                 self._control.checkpoint()
                 cost, busy = self._usual_cost()
@@ -105,6 +108,7 @@ class _Lanes:
         except InterruptError:
             pass
         finally:
+            self._decided.set()
             if helper is not None:
                 helper.close()
             self._answers.put(None)
@@ -113,8 +117,9 @@ class _Lanes:
         """The seconds that a point takes, and the share spent computing; 0 while there is little to go by."""
         with self._lock:
             costs, shares = [cost for cost, _ in self._costs], [share for _, share in self._costs]
-        telling = len(costs) > 2 * min(self._lanes, 7) or sum(costs) > _TELLING_SECONDS
-        return (median(costs), median(shares)) if telling else (0.0, 0.0)
+        enough = 1 if self._may_fork else 2 * min(self._lanes, 7)
+        telling = len(costs) > enough or sum(costs) > _TELLING_SECONDS
+        return (median_low(costs), median_low(shares)) if telling else (0.0, 0.0)
 
     def _needs_helper(self, cost: float, busy: float) -> bool:
         shared = cost > _TOO_SHORT_TO_SHARE

@@ -22,7 +22,7 @@ from sojourn.files.examples import examples
 from sojourn.files.scenario_file import read_tables
 from sojourn.files.settings import apply_setting
 from sojourn.files.study_tables import Journal, study_rows
-from sojourn.results import Solution
+from sojourn.results import Solution, best_error
 from sojourn.scenario import Scenario
 from sojourn.studies.base import Row, Study, StudyResult
 from sojourn.studies.running import Progress, run_study
@@ -114,7 +114,7 @@ def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
         run = Run(scenario.case, control)
         for record in run:
             if progress.due():
-                error = record.estimated_error if record.true_error is None else record.true_error
+                error = best_error(record)
                 progress.show(f"Iteration {record.iteration:,}, error {report.format_error(error)}")
     solution = run.solution
     print(json.dumps(solution.to_dict(), indent=2) if arguments.json else _describe(scenario, solution))

@@ -8,7 +8,7 @@ from sojourn.chains.meter import relative_gap
 from sojourn.chains.model import Metric, MetricValues
 from sojourn.methods.base import Method
 from sojourn.methods.levelled import LevelMethod
-from sojourn.results import Record
+from sojourn.results import Record, best_error
 
 # In half-widths of a 95% interval. Chance takes a value this far from the truth once in 2,000 runs.
 BEYOND_CHANCE = 2.0
@@ -21,7 +21,7 @@ def diagnose(method: Method, record: Record, truths: MetricValues | None) -> str
     if method.statistical:
         return _outside_intervals(method, record, truths)
     tolerance: float = method.values["tolerance"]
-    error = record.estimated_error if record.true_error is None else record.true_error
+    error = best_error(record)
     if error is None or error <= tolerance:
         return None
     remedy = "" if method.chosen else "; use Auto"

@@ -102,13 +102,7 @@ def metric_rows(metrics: Sequence[Metric], solution: Solution) -> list[tuple[str
             rows.append((metric.label, "undefined", "", "", ""))
         else:
             checked = solution.true_errors.get(metric.name) is not None
-            basis = (
-                "checked"
-                if checked
-                else ""
-                if error is None
-                else solution.details.get("error_basis", "estimated")
-            )
+            basis = "checked" if checked else "" if error is None else "estimated"
             rows.append((metric.label, format_value(value, error), metric.unit, format_error(error), basis))
     return rows
 

@@ -115,6 +115,11 @@ class Solution:
         }
 
 
+def best_error(result: Record | Solution) -> float | None:
+    """The worst relative error: the true one if checked, else the estimate."""
+    return result.estimated_error if result.true_error is None else result.true_error
+
+
 def failure(method: str, reason: str, seconds: float = 0.0) -> Solution:
     return Solution(Status.FAILED, method, seconds=seconds, warnings=(reason,), reason=reason)
 

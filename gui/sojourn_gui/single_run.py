@@ -12,7 +12,7 @@ from sojourn.diagnosis import diagnose
 from sojourn.driver import Run
 from sojourn.files import tables
 from sojourn.files.results_file import SavedRun
-from sojourn.results import Record, Solution, Status
+from sojourn.results import Record, Solution, Status, best_error
 from sojourn.scenario import Scenario
 from sojourn_gui.history import Entry, Summary
 from sojourn_gui.widgets import sentence
@@ -154,7 +154,3 @@ class SingleRun(Entry):
             raise ValueError("an iteration does not match the metrics")
         entry._finish(solution)
         return entry
-
-
-def best_error(result: Record | Solution) -> float | None:
-    return result.estimated_error if result.true_error is None else result.true_error

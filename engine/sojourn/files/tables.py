@@ -57,11 +57,16 @@ def solution_row(title: str, case: Case, solution: Solution) -> Row:
     return inputs | solution_cells(solution, inputs)
 
 
+def _origin_cells(title: str, case: Case, solution: Solution, taken: Sequence[str]) -> dict[str, object]:
+    """What made a table. An input named like one of its `taken` columns gets a `model.` prefix."""
+    cells = {"title": title, **input_cells(case), "method": solution.method, "status": solution.status.value}
+    return {f"model.{name}" if name in taken else name: value for name, value in cells.items()}
+
+
 def history_rows(title: str, case: Case, solution: Solution) -> list[Row]:
     """One row for each iteration kept, with the inputs."""
     fixed = ("iteration", "seconds", "change", "estimated_error", "true_error")
-    inputs = {"title": title, **input_cells(case), "method": solution.method, "status": solution.status.value}
-    inputs = {f"model.{name}" if name in fixed else name: value for name, value in inputs.items()}
+    inputs = _origin_cells(title, case, solution, fixed)
     columns = [f"metric.{name}" if name in (*fixed, *inputs) else name for name in solution.metrics]
     return [
         {name: getattr(record, name) for name in fixed}
@@ -74,8 +79,7 @@ def history_rows(title: str, case: Case, solution: Solution) -> list[Row]:
 def picture_rows(title: str, case: Case, solution: Solution, picture: Picture) -> Iterator[Row]:
     """One row for each state. There may be millions, so only the first carries the inputs."""
     columns = (*picture.axes, picture.quantity)
-    inputs = {"title": title, **input_cells(case), "method": solution.method, "status": solution.status.value}
-    inputs = {f"model.{name}" if name in columns else name: value for name, value in inputs.items()}
+    inputs = _origin_cells(title, case, solution, columns)
     places = product(*(picture.coordinates(axis).tolist() for axis in range(picture.values.ndim)))
     for place, value in zip(places, picture.values.flat, strict=True):
         if value == value:

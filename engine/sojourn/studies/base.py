@@ -14,7 +14,7 @@ from sojourn.control import Control
 from sojourn.errors import ScenarioError
 from sojourn.methods import METHODS
 from sojourn.parameters import Parameter, Values, format_number
-from sojourn.results import Solution, Status
+from sojourn.results import Solution, Status, best_error
 from sojourn.studies.cluster import solve_on_cluster
 from sojourn.studies.fields import find_metric, method_labels, method_values
 from sojourn.studies.local import Finished, Job, solve_here
@@ -170,7 +170,7 @@ class Study(ABC):
         lines = [[*keys, "method", "status", *metrics, "error", "iterations", "time"]]
         for row in result.rows:
             solution = row.solution
-            error = solution.estimated_error if solution.true_error is None else solution.true_error
+            error = best_error(solution)
             effort = [f"{solution.iterations:,}", report.format_seconds(solution.seconds)]
             lines.append(
                 [

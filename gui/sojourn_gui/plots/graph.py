@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen
 
 from sojourn.chains.diagram import Diagram, Edge, Node
-from sojourn_gui.plots.series import Style
+from sojourn_gui.plots.series import Style, ViewItem
 from sojourn_gui.theme import Theme
 
 _CENTRED = Qt.AlignmentFlag.AlignCenter
@@ -21,7 +20,7 @@ _HEAD = 7.5
 _LANE = 7.0
 
 
-class Graph(pg.GraphicsObject):  # type: ignore[misc]
+class Graph(ViewItem):
     """Zooming spreads the nodes out, and their text grows back to its full size."""
 
     def __init__(self, diagram: Diagram, styles: Sequence[Style], theme: Theme, font: QFont) -> None:
@@ -31,13 +30,6 @@ class Graph(pg.GraphicsObject):  # type: ignore[misc]
 
     def dataBounds(self, axis: int, frac: float = 1.0, orthoRange: Any = None) -> tuple[float, float]:
         return 0.0, 1.0
-
-    def boundingRect(self) -> QRectF:
-        view = self.getViewBox()
-        return view.viewRect() if isinstance(view, pg.ViewBox) else QRectF()
-
-    def viewRangeChanged(self) -> None:
-        self.prepareGeometryChange()
 
     def paint(self, painter: QPainter, *_: object) -> None:
         area = painter.transform().mapRect(QRectF(0, 0, 1, 1))

@@ -53,7 +53,18 @@ class Style:
             painter.drawPath(shape.translated(point))
 
 
-class Series(pg.GraphicsObject):  # type: ignore[misc]
+class ViewItem(pg.GraphicsObject):  # type: ignore[misc]
+    """An item that may paint anywhere in its view."""
+
+    def boundingRect(self) -> QRectF:
+        view = self.getViewBox()
+        return view.viewRect() if isinstance(view, pg.ViewBox) else QRectF()
+
+    def viewRangeChanged(self) -> None:
+        self.prepareGeometryChange()
+
+
+class Series(ViewItem):
     """Points in view coordinates; NaN leaves a gap. `low` and `high` give error bars, or else a `band`."""
 
     def __init__(
@@ -74,13 +85,6 @@ class Series(pg.GraphicsObject):  # type: ignore[misc]
         )
         values = values[np.isfinite(values)]
         return None if not len(values) or (self.across and axis == 0) else (values.min(), values.max())
-
-    def boundingRect(self) -> QRectF:
-        view = self.getViewBox()
-        return view.viewRect() if isinstance(view, pg.ViewBox) else QRectF()
-
-    def viewRangeChanged(self) -> None:
-        self.prepareGeometryChange()
 
     def paint(self, painter: QPainter, *_: object) -> None:
         to = painter.transform()

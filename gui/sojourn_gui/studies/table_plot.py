@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from itertools import accumulate, groupby
 
-import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen
 
 from sojourn_gui.plots.figure import Figure
+from sojourn_gui.plots.series import ViewItem
 
 _GAP = 12.0
 _LARGEST_ZOOM = 1.25
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 
 
-class TablePlot(pg.GraphicsObject):  # type: ignore[misc]
+class TablePlot(ViewItem):
     """`lines` begin with a header whose cells have two lines: a group, then a column. It is scaled to fit."""
 
     def __init__(self, lines: Sequence[Sequence[str]], notes: Sequence[str], figure: Figure) -> None:
@@ -40,13 +40,6 @@ class TablePlot(pg.GraphicsObject):  # type: ignore[misc]
             (name, list(run)) for name, run in groupby(range(len(self._groups)), self._groups.__getitem__)
         ]
         return [(name, run[0], run[-1] + 1) for name, run in runs]
-
-    def boundingRect(self) -> QRectF:
-        view = self.getViewBox()
-        return view.viewRect() if isinstance(view, pg.ViewBox) else QRectF()
-
-    def viewRangeChanged(self) -> None:
-        self.prepareGeometryChange()
 
     def paint(self, painter: QPainter, *_: object) -> None:
         room = painter.transform().mapRect(self.boundingRect())

@@ -6,10 +6,10 @@ from operator import attrgetter
 import numpy as np
 
 from sojourn.methods.base import TOLERANCE
-from sojourn.results import Record
+from sojourn.results import Record, best_error
 from sojourn_gui.plots.figure import Figure, Panel
 from sojourn_gui.plots.series import Style
-from sojourn_gui.single_run import SingleRun, best_error
+from sojourn_gui.single_run import SingleRun
 from sojourn_gui.views.base import View
 from sojourn_gui.workspace import Workspace
 
